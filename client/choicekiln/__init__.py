@@ -1,0 +1,1 @@
+"""The choicekiln SDK."""

@@ -1,0 +1,174 @@
+"""A plain reading of what a study demands of a design. It shares no code with the search's compiled constraints."""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from itertools import permutations
+from typing import Any, NamedTuple
+
+from choicekiln_schema.base import Level
+from choicekiln_schema.design import Design
+from choicekiln_schema.expressions import Constant, Node, Reference
+from choicekiln_schema.layout import Layout
+from choicekiln_schema.rules import bind, condition, forbidden
+from choicekiln_schema.study import Profile
+
+Shown = Mapping[str, Profile]
+"""One set: each alternative's profile, by its name."""
+
+_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": lambda a, b: a / b if b else None,
+}
+
+
+class Breach(NamedTuple):
+    """One way in which one set fails the study. `pointer` names the study's field."""
+
+    set: int
+    pointer: str
+    detail: str
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, str) or isinstance(b, str):
+        return bool(a == b)
+    return math.isclose(a, b, rel_tol=1e-12, abs_tol=1e-12)
+
+
+def value(node: Node, shown: Shown) -> Any:
+    """Evaluate a bound expression. None is unknown, and comes from an attribute that is not shown."""
+    if isinstance(node, Constant):
+        return node.value
+    if isinstance(node, Reference):
+        return shown[str(node.alternative)].get(node.attribute)
+    values, symbol = [value(operand, shown) for operand in node.operands], node.operator
+    if symbol == "in":
+        symbol, values = "or", [None if None in (values[0], each) else _same(values[0], each) for each in values[1:]]
+    if symbol == "and":
+        return False if False in values else None if None in values else True
+    if symbol == "or":
+        return True if True in values else None if None in values else False
+    if None in values:
+        return None
+    if symbol == "not":
+        return not values[0]
+    a, b = values
+    if symbol in _ARITHMETIC:
+        result = _ARITHMETIC[symbol](float(a), float(b))
+        return result if result is not None and math.isfinite(result) else None
+    if _same(a, b):
+        return symbol in ("==", "<=", ">=")
+    return symbol == "!=" or (symbol != "==" and (a < b) == (symbol in ("<", "<=")))
+
+
+def dominates(layout: Layout, first: Profile, second: Profile) -> bool:
+    """Whether `first` is at least as good on every ordered attribute, and equal on the rest."""
+    for k, name in enumerate(layout.attribute_index):
+        a, b = first.get(name), second.get(name)
+        if a == b:
+            continue
+        if a is None or b is None or not layout.attributes[k].order:
+            return False
+        if (layout.goodness(k, a) or 0) < (layout.goodness(k, b) or 0):
+            return False
+    return True
+
+
+class Checker:
+    """Finds what a design breaks. The design must fit the study, as `Model.index` makes sure.
+
+    breaches = Checker(layout).breaches(design)
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, study = layout, layout.study
+        self.names = list(layout.alternative_index)
+        self.own = [[layout.own_levels(j, k) for k in range(len(layout.attributes))] for j in range(len(self.names))]
+        self.rules = [forbidden(rule, layout) for rule in study.rules]
+        self.shown_if = {
+            (j, k): bind(condition(attribute.shown_if, layout), self.names[j])
+            for k, attribute in enumerate(layout.attributes)
+            if attribute.shown_if is not None
+            for j in layout.designed
+        }
+        listed = {name for profile in study.allowed_profiles or [] for name in profile}
+        self.listed = {j: sorted(listed - set(layout.alternatives[j].omit)) for j in layout.designed}
+        self.allowed = {
+            j: {tuple(profile.get(name) for name in names) for profile in study.allowed_profiles or []}
+            for j, names in self.listed.items()
+        }
+
+    def breaches(self, design: Design, *, repeats_across_blocks: bool = False) -> list[Breach]:
+        """Everything that single sets break, and repeated sets. Balance is a matter of degree: see `imbalance`."""
+        found: list[Breach] = []
+        first: dict[object, int] = {}
+        for each in design.sets:
+            shown = {alternative.name: alternative.levels for alternative in each.alternatives}
+            found += [Breach(each.set, *breach) for breach in (*self._in_profiles(shown), *self._in_set(shown))]
+            key = (each.block if repeats_across_blocks else 0, self._identity(shown))
+            if first.setdefault(key, each.set) != each.set:
+                found.append(Breach(each.set, "/study/sets", f"It repeats set {first[key]}."))
+        return found
+
+    def imbalance(self, design: Design) -> dict[tuple[str, str], dict[Level, int]]:
+        """Level counts by (alternative, attribute), where they are to be balanced and differ by more than one."""
+        counts = Counter(
+            (shown.name, *cell) for each in design.sets for shown in each.alternatives for cell in shown.levels.items()
+        )
+        found = {}
+        for j in self.layout.designed:
+            for k in self.layout.balanced:
+                key = (self.names[j], self.layout.attributes[k].name)
+                own = {level: counts[(*key, level)] for level in self.own[j][k]}
+                if own and max(own.values()) - min(own.values()) > 1:
+                    found[key] = own
+        return found
+
+    def _row(self, shown: Shown, j: int) -> tuple[Level | None, ...]:
+        return tuple(shown[self.names[j]].get(name) for name in self.layout.attribute_index)
+
+    def _identity(self, shown: Shown) -> object:
+        groups = self.layout.unlabelled
+        alone = [[j] for j in range(len(self.names)) if not any(j in group for group in groups)]
+        return tuple(frozenset(Counter(self._row(shown, j) for j in group).items()) for group in groups + alone)
+
+    def _in_profiles(self, shown: Shown) -> Iterator[tuple[str, str]]:
+        for j, name in enumerate(self.names):
+            for k, (attribute, level) in enumerate(zip(self.layout.attribute_index, self._row(shown, j), strict=True)):
+                if level is not None and level not in self.own[j][k]:
+                    yield f"/study/alternatives/{j}", f"{name!r} may not show {level!r} for {attribute!r}."
+                    continue
+                wanted = bool(self.own[j][k])
+                if wanted and (j, k) in self.shown_if:
+                    wanted = value(self.shown_if[j, k], shown) is True
+                if wanted != (level is not None):
+                    should = "show" if wanted else "hide"
+                    yield f"/study/attributes/{k}/shown_if", f"{name!r} should {should} {attribute!r}."
+            if self.allowed.get(j) and tuple(map(shown[name].get, self.listed[j])) not in self.allowed[j]:
+                yield "/study/allowed_profiles", f"The profile of {name!r} is not among the allowed ones."
+
+    def _in_set(self, shown: Shown) -> Iterator[tuple[str, str]]:
+        layout, study, names = self.layout, self.layout.study, self.names
+        rows = [self._row(shown, j) for j in range(len(names))]
+        for i, conditions in enumerate(self.rules):
+            if any(value(each, shown) is True for each in conditions):
+                yield f"/study/rules/{i}", f"It breaks the rule: {study.rules[i]}."
+        equal = [len(set(column)) == 1 for column in zip(*rows, strict=True)]
+        for k, attribute in enumerate(layout.attributes):
+            if attribute.context and not equal[k]:
+                yield f"/study/attributes/{k}/context", f"The context {attribute.name!r} differs within the set."
+        if study.constant_attributes not in (None, sum(equal)):
+            yield "/study/constant_attributes", f"It holds {sum(equal)} attributes constant."
+        for a, b in layout.must_differ:
+            if rows[a] == rows[b]:
+                yield "/study/alternatives", f"{names[a]!r} and {names[b]!r} are identical."
+        if study.no_dominance:
+            for a, b in permutations(range(len(names)), 2):
+                if (a in layout.designed or b in layout.designed) and dominates(
+                    layout, shown[names[a]], shown[names[b]]
+                ):
+                    yield "/study/no_dominance", f"{names[a]!r} dominates {names[b]!r}."

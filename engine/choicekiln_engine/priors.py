@@ -1,0 +1,201 @@
+"""The prior as a map from independent standard normal variables to parameters.
+
+    beta = offset + loading @ shape(z)
+
+Each source z_i is left normal, or bent into a uniform or a lognormal variable. Sobol draws and quadrature nodes
+then serve every kind of prior. The user's own draws are the one exception.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtr
+
+from choicekiln_engine.arrays import Floats
+from choicekiln_schema.errors import invalid
+from choicekiln_schema.layout import Layout
+from choicekiln_schema.prior import ParameterPrior, Prior, StatedPrior
+
+DEFAULT_SD = 0.5
+"""With nothing known: the sd of the difference in utility between two levels, or across a column's range."""
+SIGNED_SPAN = 1.0
+"""With a sign or an order known: the mean difference in utility between the worst level and the best."""
+
+Origin = Literal["given", "sign", "order", "default"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A variable with mean zero: z, a uniform on (-1, 1), or exp(sigma z) less its mean."""
+
+    shape: Literal["normal", "uniform", "lognormal"] = "normal"
+    sigma: float = 0.0
+
+    def bend(self, z: Floats) -> Floats:
+        if self.shape == "uniform":
+            return np.asarray(2 * ndtr(z) - 1)
+        return z if self.shape == "normal" else np.exp(self.sigma * z) - math.exp(self.sigma**2 / 2)
+
+    @property
+    def variance(self) -> float:
+        if self.shape == "lognormal":
+            return math.expm1(self.sigma**2) * math.exp(self.sigma**2)
+        return 1.0 if self.shape == "normal" else 1 / 3
+
+
+@dataclass
+class PriorModel:
+    """`mean` is (parameters,), `loading` (parameters, sources), `given_draws` (draws, parameters)."""
+
+    names: list[str]
+    mean: Floats
+    loading: Floats
+    sources: list[Source] = field(default_factory=list)
+    given_draws: Floats | None = None
+    origins: dict[int, tuple[Origin, str]] = field(default_factory=dict)
+
+    @property
+    def is_fixed(self) -> bool:
+        return not self.sources and self.given_draws is None
+
+    @property
+    def covariance(self) -> Floats:
+        if self.given_draws is not None:
+            centred = self.given_draws - self.mean
+            return centred.T @ centred / len(centred)
+        return (self.loading * [source.variance for source in self.sources]) @ self.loading.T
+
+    def from_normal(self, z: Floats) -> Floats:
+        """Map (draws, sources) standard normal values to (draws, parameters)."""
+        bent = np.empty_like(z)
+        for i, source in enumerate(self.sources):
+            bent[:, i] = source.bend(z[:, i])
+        return self.mean + bent @ self.loading.T
+
+    def stated(self) -> list[StatedPrior]:
+        """Each parameter's prior, for the result."""
+        stated = []
+        for i, sd in enumerate(np.sqrt(np.diag(self.covariance))):
+            origin, shape = self.origins.get(i, ("given", "normal" if self.given_draws is None else "draws"))
+            stated.append(
+                StatedPrior(
+                    parameter=self.names[i],
+                    source=origin,
+                    distribution=shape if sd else "fixed",
+                    mean=float(self.mean[i]),
+                    sd=float(sd),
+                )
+            )
+        return stated
+
+    def add(self, rows: list[int], mean: Floats, loading: Floats, source: Source, origin: tuple[Origin, str]) -> None:
+        """Give the parameters `rows` a mean and a loading on new sources of one kind."""
+        loading = loading[:, np.abs(loading).any(axis=0)]
+        columns = np.zeros((len(self.mean), loading.shape[1]))
+        self.mean[rows], columns[rows] = mean, loading
+        self.loading = np.hstack([self.loading, columns])
+        self.sources += [source] * loading.shape[1]
+        self.origins.update(dict.fromkeys(rows, origin))
+
+
+def build_prior(layout: Layout, ranges: Floats) -> PriorModel:
+    """Build the prior of a validated study. `ranges` holds the range of each column."""
+    given, names = layout.study.prior or Prior(), layout.parameter_names
+    prior = PriorModel(names, np.zeros(len(names)), np.zeros((len(names), 0)))
+    if given.draws is not None:
+        prior.given_draws = np.array(given.draws)
+        prior.mean = prior.given_draws.mean(axis=0)
+    elif given.mean is not None:
+        prior.mean = np.array(given.mean)
+        if given.covariance is not None:
+            prior.loading = _root(np.array(given.covariance), names)
+            prior.sources = [Source()] * prior.loading.shape[1]
+    else:
+        named = given.parameters or {}
+        for i, name in enumerate(names):
+            if name in named:
+                _add_named(prior, i, named[name], ranges[i])
+        for rows in _effects(layout):
+            _add_weak(prior, layout, rows, [names[i] not in named for i in rows], ranges[rows[0]])
+    return prior
+
+
+def _root(covariance: Floats, names: list[str]) -> Floats:
+    """Return L with L L' = covariance, with one column for each direction that varies."""
+    at, variances = "/study/prior/covariance", np.diag(covariance)
+    if (variances < 0).any():
+        i = int(variances.argmin())
+        detail = f"The variance of {names[i]!r} is negative, so the covariance is not positive semi-definite."
+        raise invalid(f"{at}/{i}/{i}", detail, "Put squared standard deviations on the diagonal.")
+    scale = np.where(variances > 0, np.sqrt(variances), 1.0)
+    with np.errstate(over="ignore"):
+        correlation = np.clip(covariance / scale / scale[:, None], -1e6, 1e6)
+    skew = np.abs(correlation - correlation.T)
+    if skew.max() > 1e-6:
+        i, j = divmod(int(skew.argmax()), len(names))
+        detail = f"The covariance of {names[i]!r} and {names[j]!r} differs across the diagonal."
+        raise invalid(f"{at}/{i}/{j}", detail, "Make the matrix symmetric.")
+    values, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
+    if values[0] < -1e-6 or covariance[variances == 0].any():
+        i, j = np.argsort(-np.abs(vectors[:, 0]))[:2]
+        detail = f"The covariance is not positive semi-definite, mostly because of {names[i]!r} and {names[j]!r}."
+        raise invalid(at, detail, "Shrink the values off the diagonal; no correlation can exceed 1.")
+    varies = variances > 0
+    if (values > 1e-9).sum() == varies.sum():
+        root = np.zeros((len(names), varies.sum()))
+        root[varies] = np.linalg.cholesky(correlation[np.ix_(varies, varies)])
+    else:
+        root = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-9] * varies[:, None]
+    return np.asarray(root * scale[:, None])
+
+
+def _add_named(prior: PriorModel, row: int, belief: ParameterPrior, column_range: float) -> None:
+    kind, sign = belief.kind(), -1.0 if belief.sign == "negative" else 1.0
+    if kind == "normal":
+        source, mean, scale = Source(), belief.mean or 0.0, belief.sd or 0.0
+    elif kind == "uniform":
+        low, high = belief.low or 0.0, belief.high or 0.0
+        source, mean, scale = Source("uniform"), (low + high) / 2, (high - low) / 2
+    elif kind == "lognormal":
+        median, sigma = sign * math.exp(belief.mu or 0.0), belief.sigma or 0.0
+        source, mean, scale = Source("lognormal", sigma), median * math.exp(sigma**2 / 2), median * bool(sigma)
+    else:
+        source, mean, scale = Source("uniform"), sign * SIGNED_SPAN / column_range, SIGNED_SPAN / column_range
+    origin: Origin = "sign" if kind == "sign" else "given"
+    prior.add([row], np.array([mean]), np.array([[scale]]), source, (origin, source.shape))
+
+
+def _effects(layout: Layout) -> list[list[int]]:
+    """Group the parameters that together code one attribute; every other parameter stands alone."""
+    groups: dict[object, list[int]] = {}
+    for i, each in enumerate(layout.parameters):
+        groups.setdefault((each.factors[0].attribute, each.alternative) if len(each.factors) == 1 else i, []).append(i)
+    return list(groups.values())
+
+
+def _add_weak(prior: PriorModel, layout: Layout, rows: list[int], wanted: list[bool], column_range: float) -> None:
+    """Give a weak prior to the `wanted` ones among the parameters of one effect.
+
+    It is stated on the levels' utilities and then coded, so that it does not depend on the reference level.
+    """
+    factors = [factor for i in rows for factor in layout.parameters[i].factors]
+    attribute = layout.attributes[factors[0].attribute] if len(factors) == len(rows) else None
+    if attribute is None or attribute.coding == "linear":
+        ends = sorted(attribute.levels, key=float) if attribute else []
+        levels, coding = ends[:1] + ends[-1:], np.array([[-1.0, 1.0]]) / column_range
+    else:
+        own = [factor.level for factor in factors]
+        levels = [level for level in attribute.levels if level in own or level == factors[0].reference]
+        base = [1 / len(levels) if attribute.coding == "effects" else float(each not in own) for each in levels]
+        coding = np.eye(len(levels))[[each in own for each in levels]] - base
+    count, coding, rows = coding.shape[1], coding[wanted], [i for i, keep in zip(rows, wanted, strict=True) if keep]
+    if attribute is None or attribute.order is None:
+        contrasts = np.linalg.qr(np.eye(count) - 1 / count)[0][:, :-1]
+        loading = coding @ contrasts * DEFAULT_SD / math.sqrt(2)
+        prior.add(rows, np.zeros(len(rows)), loading, Source(), ("default", "normal"))
+        return
+    rank = np.argsort(np.argsort([layout.goodness(factors[0].attribute, level) or 0.0 for level in levels]))
+    steps = coding @ (rank[:, None] > np.arange(count - 1)) * SIGNED_SPAN / (count - 1)
+    prior.add(rows, steps.sum(axis=1), steps, Source("uniform"), ("order", "uniform steps"))

@@ -1,0 +1,1 @@
+"""The contract of choicekiln: requests, results, rule parsing and errors."""

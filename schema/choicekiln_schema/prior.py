@@ -1,0 +1,66 @@
+"""Prior beliefs about the parameters."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from choicekiln_schema.base import Input, Output, Real
+
+Spread = Annotated[Real, Field(ge=0)]
+
+
+class ParameterPrior(Input):
+    """The belief about one parameter: normal, uniform, lognormal, or its sign alone."""
+
+    distribution: Literal["normal", "uniform", "lognormal"] | None = None
+    """Follows from the other fields when left out."""
+    mean: Real | None = None
+    """Normal: the mean."""
+    sd: Spread | None = None
+    """Normal: the standard deviation. Zero or absent is a fixed value."""
+    low: Real | None = None
+    """Uniform: the lower end."""
+    high: Real | None = None
+    """Uniform: the upper end."""
+    mu: Annotated[Real, Field(ge=-50, le=20)] | None = None
+    """Lognormal: the mean of the logarithm of the parameter's size."""
+    sigma: Annotated[Real, Field(ge=0, le=5)] | None = None
+    """Lognormal: the standard deviation of that logarithm."""
+    sign: Literal["positive", "negative"] | None = None
+    """Alone: all that is known. With a lognormal: its side of zero."""
+
+    def kind(self) -> str:
+        """The distribution, named or implied; `sign` for a bare sign."""
+        if self.distribution:
+            return self.distribution
+        if self.mean is not None or self.sd is not None:
+            return "normal"
+        if self.low is not None or self.high is not None:
+            return "uniform"
+        if self.mu is not None or self.sigma is not None:
+            return "lognormal"
+        return "sign"
+
+
+class Prior(Input):
+    """One of `{mean, covariance}`, `{parameters}` or `{draws}`."""
+
+    mean: list[Real] | None = None
+    """Means in parameter order. Without `covariance` they are fixed values."""
+    covariance: list[list[Real]] | None = None
+    """Symmetric and positive semi-definite. Zero variance is a fixed value."""
+    parameters: dict[str, ParameterPrior] | None = None
+    """Beliefs by parameter name. A parameter left out gets a weak prior."""
+    draws: Annotated[list[list[Real]], Field(min_length=1)] | None = None
+    """Your own draws, one row each, in parameter order."""
+
+
+class StatedPrior(Output):
+    """The prior that one parameter was given."""
+
+    parameter: str
+    source: Literal["given", "sign", "order", "default"]
+    """`given` by the study; or derived from a bare `sign`, from the attribute's `order`, or the weak `default`."""
+    distribution: str
+    mean: float
+    sd: float

@@ -1,0 +1,38 @@
+"""What jobs and checks return."""
+
+from typing import Any
+
+from pydantic import Field
+
+from choicekiln_schema.base import Output
+from choicekiln_schema.design import Design
+from choicekiln_schema.metrics import Metrics
+from choicekiln_schema.prior import StatedPrior
+from choicekiln_schema.requests import JobKind
+from choicekiln_schema.search import SearchReport
+
+
+class StudyCheck(Output):
+    """What a study implies, before any search."""
+
+    parameters: list[str]
+    """Names, in the order that a prior's `mean`, `covariance` and `draws` follow."""
+    fewest_sets: int
+    """No design with fewer sets can estimate the model."""
+    prior_used: list[StatedPrior]
+    warnings: list[str]
+
+
+class Result(Output):
+    """The whole outcome of a job. Parts that its kind does not produce are null."""
+
+    id: str | None = None
+    """The job's id. Null when the engine is used as a library."""
+    kind: JobKind
+    request: dict[str, Any] = Field(default_factory=dict)
+    """The request that made it, with job ids replaced and the seed filled in."""
+    design: Design | None = None
+    metrics: Metrics | None = None
+    search: SearchReport | None = None
+    prior_used: list[StatedPrior] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)

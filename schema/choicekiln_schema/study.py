@@ -1,0 +1,90 @@
+"""The study: what is asked, of which alternatives, under which rules."""
+
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, Field, StrictBool, Tag
+
+from choicekiln_schema.base import Count, Input, Integer, Level, Name, Text
+from choicekiln_schema.prior import Prior
+
+Profile = dict[str, Level | None]
+"""Levels by attribute name. An attribute that is not shown is absent or null."""
+
+LIST_OR_SCALAR = Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<scalar>")
+
+
+class Attribute(Input):
+    """A characteristic of the alternatives, and the levels it takes."""
+
+    name: Name
+    levels: Annotated[list[Level], Field(min_length=2)]
+    coding: Literal["effects", "dummy", "linear"] = "effects"
+    """Numbers are categories unless the coding is `linear`."""
+    reference: Level | None = None
+    """The level without a parameter: by default the last for `effects`, the first for `dummy`."""
+    order: Literal["increasing", "decreasing"] | None = None
+    """Which way preference runs along `levels`. Feeds the default prior and dominance."""
+    specific: StrictBool = False
+    """A coefficient for each alternative, named like `fare@bus`."""
+    context: StrictBool = False
+    """The same level in every alternative of a set. Enters the model through interactions only."""
+    shown_if: str | None = None
+    """An expression. Where it is false the attribute is hidden and its columns are zero."""
+
+
+class Alternative(Input):
+    """A labelled alternative."""
+
+    name: Name
+    constant: StrictBool = False
+    """Whether it has its own constant, named like `constant@bus`."""
+    levels: dict[str, Annotated[list[Level], Field(min_length=1)]] = Field(default_factory=dict)
+    """The only levels it may take, for the attributes named."""
+    omit: list[str] = Field(default_factory=list)
+    """Attributes it lacks."""
+    fixed: Profile | None = None
+    """The profile it shows in every set: a status quo."""
+
+
+class Rule(Input):
+    """Either `{"forbid": e}` or `{"if": e, "then": e}`."""
+
+    forbid: str | None = None
+    if_: str | None = Field(default=None, alias="if")
+    then: str | None = None
+
+    def __str__(self) -> str:
+        return f"forbid {self.forbid}" if self.forbid is not None else f"if {self.if_} then {self.then}"
+
+
+class Study(Input):
+    """Everything that defines a choice experiment, short of the design itself."""
+
+    name: Text | None = None
+    attributes: Annotated[list[Attribute], Field(min_length=1)]
+    alternatives: Annotated[
+        Annotated[Count, Tag("<scalar>")] | Annotated[list[Alternative], Field(min_length=1), Tag("<list>")],
+        LIST_OR_SCALAR,
+    ] = 2
+    """A count (named A, B, ...) or a list. The opt-out is not counted."""
+    opt_out: StrictBool = False
+    """A further alternative, all zero but for its constant."""
+    sets: Count
+    """Choice sets in all."""
+    blocks: Count = 1
+    """The number of equal questionnaires that the sets are split into."""
+    interactions: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = Field(default_factory=list)
+    """Pairs of attribute names."""
+    rules: list[Rule] = Field(default_factory=list)
+    allowed_profiles: Annotated[list[Profile], Field(min_length=1)] | None = None
+    """The only profiles that designed alternatives may show. Attributes that none of them names stay free."""
+    no_dominance: StrictBool = False
+    """No alternative is at least as good as another on every ordered attribute while equal on the rest."""
+    constant_attributes: Annotated[Integer, Field(ge=0)] | None = None
+    """Partial profiles: exactly this many attributes are equal across each set."""
+    balance: Annotated[
+        Annotated[Literal["auto", "all", "none"], Tag("<scalar>")] | Annotated[list[str], Tag("<list>")],
+        LIST_OR_SCALAR,
+    ] = "auto"
+    """Attributes whose levels appear equally often. `auto`: linear attributes of three or more levels."""
+    prior: Prior | None = None

@@ -1,0 +1,1 @@
+"""The HTTP API, file formats, web page, launcher and command line."""
