@@ -1,6 +1,70 @@
 """How good a design is."""
 
-from choicekiln_schema.base import Output
+from typing import Literal
+
+from pydantic import Field
+
+from choicekiln_schema.base import Level, Output
+
+
+class Precision(Output):
+    """How well one parameter would be estimated if the prior mean were the truth."""
+
+    parameter: str
+    prior_mean: float
+    standard_error: float | None
+    """With `Metrics.respondents` respondents, each answering one block."""
+    t_ratio: float | None
+    """The prior mean over the standard error."""
+    s_estimate: float | None
+    """Respondents at which the t-ratio reaches 1.96. Null where the prior mean is zero."""
+
+
+class LevelCounts(Output):
+    """How often each level of one attribute is shown. Every list follows `levels`."""
+
+    attribute: str
+    levels: list[Level]
+    total: list[int]
+    """In all designed alternatives; a status quo is left out."""
+    by_alternative: dict[str, list[int]]
+    by_block: dict[int, list[int]]
+    """In the designed alternatives of each block."""
+
+
+class Correlation(Output):
+    """How closely two attributes go together, over the designed profiles that show both."""
+
+    first: str
+    second: str
+    measure: Literal["pearson", "cramers_v"]
+    """Pearson's r for two linear attributes; otherwise Cramér's V, from 0 (independent) to 1 (confounded)."""
+    value: float | None
+    """Null where one of the two does not vary."""
+    largest_in_a_block: float | None
+    """The largest absolute value within one block. Null for a single block, and for more than 100."""
+
+
+class SetMetrics(Output):
+    """What to expect of one set."""
+
+    set: int
+    block: int
+    probabilities: dict[str, float]
+    """Choice probabilities at the prior mean, by alternative; the opt-out is `opt_out`."""
+    near_certain: bool
+    """Whether one of them is above 0.95."""
+    dominated: list[str]
+    """Alternatives that another one matches or beats on every ordered attribute, while equal on the rest."""
+
+
+class BrokenRule(Output):
+    """One way in which one set fails the study."""
+
+    set: int
+    pointer: str
+    """JSON pointer to the study's field that is broken."""
+    detail: str
 
 
 class Metrics(Output):
@@ -12,6 +76,7 @@ class Metrics(Output):
     d_b: float | None
     """E[log|M|], on draws that no search saw."""
     d_b_standard_error: float | None
+    """The integration error of `d_b`. Zero where the mean is exact: a fixed prior, or all of your own draws."""
     db_error: float | None
     """E[|M|^(-1/m)], as Ngene and idefix report it."""
     d_error: float | None
@@ -20,3 +85,29 @@ class Metrics(Output):
     """E[trace(M^-1)/m]."""
     draws: int
     """How many draws the means are taken over."""
+    inestimable: list[str] = Field(default_factory=list)
+    """The parameters that no number of respondents could estimate. Empty unless the design is singular."""
+    respondents: int = 100
+    """The sample size at which standard errors are stated. Each respondent answers one block."""
+    parameters: list[Precision] = Field(default_factory=list)
+    """In parameter order."""
+    s_estimate: float | None = None
+    """Respondents at which every parameter with a non-zero prior mean has a t-ratio of 1.96. A lower bound."""
+    s_parameter: str | None = None
+    """The parameter that sets `s_estimate`."""
+    estimate_correlations: list[list[float]] | None = None
+    """Correlations between the estimates at the prior mean, in parameter order."""
+    level_counts: list[LevelCounts] = Field(default_factory=list)
+    """One entry for each attribute."""
+    overlap: dict[str, float] = Field(default_factory=dict)
+    """By attribute: the share of sets in which two or more designed alternatives show it, all at the same level."""
+    correlations: list[Correlation] = Field(default_factory=list)
+    """One entry for each pair of attributes."""
+    sets: list[SetMetrics] = Field(default_factory=list)
+    """In the design's order."""
+    near_certain_sets: list[int] = Field(default_factory=list)
+    """Sets in which one choice has a probability above 0.95 at the prior mean."""
+    dominated_sets: list[int] = Field(default_factory=list)
+    """Sets that hold a dominated alternative."""
+    broken_rules: list[BrokenRule] = Field(default_factory=list)
+    """What the design breaks of the study's demands; the first 1,000."""

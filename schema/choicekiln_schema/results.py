@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from choicekiln_schema.analysis import Comparison, Estimation, Simulation
 from choicekiln_schema.base import Output
 from choicekiln_schema.design import Design
 from choicekiln_schema.metrics import Metrics
@@ -34,5 +35,8 @@ class Result(Output):
     design: Design | None = None
     metrics: Metrics | None = None
     search: SearchReport | None = None
+    comparison: Comparison | None = None
+    simulation: Simulation | None = None
+    estimation: Estimation | None = None
     prior_used: list[StatedPrior] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)

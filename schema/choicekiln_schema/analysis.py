@@ -1,0 +1,121 @@
+"""What comparisons, simulations and estimations find."""
+
+from choicekiln_schema.base import Output
+from choicekiln_schema.metrics import Metrics
+from choicekiln_schema.prior import Prior
+
+
+class ComparedDesign(Output):
+    """One design of a comparison. Efficiencies are null where it, or the first design, has no `d_b`."""
+
+    position: int
+    """Its place among the request's designs, from 1."""
+    sets: int
+    efficiency: float | None
+    """exp((D_B - the first design's D_B) / m). Above 1 is better than the first."""
+    efficiency_standard_error: float | None
+    """The integration error of `efficiency`."""
+    efficiency_per_set: float | None
+    """`efficiency` for an equal number of answers. It differs where the numbers of sets do."""
+    metrics: Metrics
+
+
+class Comparison(Output):
+    """Designs scored on common draws."""
+
+    designs: list[ComparedDesign]
+    """In the request's order."""
+    best: int | None
+    """The position, from 1, of the design with the most information per set. Null if none has a `d_b`."""
+    draws: int
+    """How many common draws the means are taken over."""
+
+
+class Recovery(Output):
+    """How one parameter's estimates fell, over the fits that succeeded. Null where too few did."""
+
+    parameter: str
+    truth: float
+    mean_estimate: float | None
+    standard_deviation: float | None
+    """Of the estimates."""
+    mean_standard_error: float | None
+
+
+class TRatioPoint(Output):
+    """The simulation at one sample size."""
+
+    respondents: int
+    smallest_t_ratio: float
+    """The mean over data sets of the smallest absolute t-ratio. A fit that failed counts as zero."""
+    standard_error: float
+    """The simulation error of that mean."""
+    separated: int
+    """Data sets with no finite estimate: answers that the model predicts perfectly, or too few sets answered."""
+    not_converged: int
+    """Other data sets whose fit failed."""
+
+
+class Simulation(Output):
+    """What simulated respondents show of a design. Each respondent answers one block."""
+
+    respondents: int
+    """The sample size behind `emse_beta`, `emse_p`, `power`, `parameters`, `separated` and `not_converged`."""
+    replications: int
+    """Simulated data sets for each sample size."""
+    seed: int
+    emse_beta: float | None
+    """The mean over fits of the sum of squared errors of the estimates. Null if no fit succeeded."""
+    emse_beta_standard_error: float | None
+    """The simulation error of `emse_beta`."""
+    emse_p: float | None
+    """The mean squared error of the predicted choice probabilities, over fits and pairs of profiles."""
+    emse_p_standard_error: float | None
+    """The simulation error of `emse_p`."""
+    emse_p_pairs: int
+    """How many pairs of profiles `emse_p` covers."""
+    emse_p_sampled: bool
+    """Whether those are a random sample of the pairs, there being too many to cover them all."""
+    power: dict[str, float]
+    """By parameter: the share of all data sets in which its absolute t-ratio is above 1.96."""
+    parameters: list[Recovery]
+    """In parameter order."""
+    separated: int
+    """Data sets with no finite estimate. They are left out of the two errors."""
+    not_converged: int
+    """Other data sets whose fit failed. They are left out too."""
+    t_ratios: list[TRatioPoint]
+    """The expected smallest t-ratio by sample size, smallest size first. Empty if every true value is zero."""
+    respondents_needed: int | None
+    """The smallest size in `t_ratios` at which it is above 1.96. Null if there is none."""
+    left_out: list[str]
+    """Parameters whose true value is zero. They play no part in `t_ratios` and `respondents_needed`."""
+
+
+class Estimate(Output):
+    """One parameter, as the answers have it."""
+
+    parameter: str
+    estimate: float
+    standard_error: float
+    t_ratio: float
+    p_value: float
+    """Two-sided, against zero."""
+    contradicts_order: bool
+    """Whether the estimates rank this level, or give this slope a sign, against the attribute's `order`."""
+
+
+class Estimation(Output):
+    """The multinomial logit model, fitted by maximum likelihood."""
+
+    respondents: int
+    answers: int
+    estimates: list[Estimate]
+    """In parameter order."""
+    covariance: list[list[float]]
+    """The inverse of the information matrix at the estimates, in parameter order."""
+    log_likelihood: float
+    null_log_likelihood: float
+    """With every choice equally likely."""
+    prior: Prior
+    """The estimates and their covariance, ready to post as the next study's `prior`."""
