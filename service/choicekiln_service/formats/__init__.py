@@ -1,0 +1,22 @@
+"""Read people's files, and write designs for survey platforms and analysis tools.
+
+Every function raises `InvalidRequest`. Importing this package loads neither NumPy nor openpyxl.
+"""
+
+from choicekiln_service.formats.answers import read_answers
+from choicekiln_service.formats.designs import read_design
+from choicekiln_service.formats.exports import File, export
+from choicekiln_service.formats.limits import FileLimits, FileTooLarge
+from choicekiln_service.formats.request_files import decode_json
+from choicekiln_service.formats.respondents import questionnaire
+
+__all__ = [
+    "File",
+    "FileLimits",
+    "FileTooLarge",
+    "decode_json",
+    "export",
+    "questionnaire",
+    "read_answers",
+    "read_design",
+]
