@@ -1,0 +1,1 @@
+"""What a given design is worth: its metrics, comparisons, simulations, and estimates from answers."""
