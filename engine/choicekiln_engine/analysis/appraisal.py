@@ -1,0 +1,76 @@
+"""The metrics of given designs, step by step: first the means over the prior, then the study's rules."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from choicekiln_engine.analysis.design_warnings import MOST_BREACHES
+from choicekiln_engine.analysis.metrics import measure
+from choicekiln_engine.analysis.scoring import Tally, advance
+from choicekiln_engine.analysis.stepwise import Subject
+from choicekiln_engine.checker import Breach, Checker
+from choicekiln_engine.model import Model
+from choicekiln_engine.slices import Checkpoint
+from choicekiln_schema.design import Design
+from choicekiln_schema.metrics import Metrics
+
+_SEED = 0
+"""Fixed, so that a design always gets the same figures."""
+_CELLS_PER_STEP = 50_000
+_SCORING_SHARE = 0.8
+
+
+class Appraisal:
+    """Scores designs on common draws. It keeps its progress under `tally`, `checked` and `breaches` in a state."""
+
+    def __init__(self, model: Model, subjects: Sequence[Subject], respondents: int = 100) -> None:
+        self.model, self.subjects, self.respondents = model, subjects, respondents
+
+    @cached_property
+    def _checker(self) -> Checker:
+        return Checker(self.model.layout)
+
+    @cached_property
+    def _parts(self) -> list[tuple[int, Design]]:
+        """Each design's sets in parts that one step can check, with the design's position."""
+        return [(d, part) for d, subject in enumerate(self.subjects) for part in self._split(subject)]
+
+    def _split(self, subject: Subject) -> list[Design]:
+        """Sets with the same profiles, in any order, fall in one part, so that the checker finds every repeat."""
+        levels, study = subject.indexed.levels, self.model.study
+        cells = levels.size * (levels.shape[1] if study.no_dominance else 1) + levels[..., 0].size * 5 * len(
+            study.rules
+        )
+        count = math.ceil(cells / _CELLS_PER_STEP)
+        salt = np.random.default_rng(_SEED).integers(2**40, size=levels.shape[2])
+        part_of = np.unique(((levels @ salt) ** 2).sum(axis=1), return_inverse=True)[1] % count
+        return [
+            Design.model_construct(sets=[subject.design.sets[s] for s in np.flatnonzero(part_of == part)])
+            for part in range(count)
+        ]
+
+    def step(self, state: Checkpoint) -> float:
+        if "checked" not in state:
+            matrices = [subject.matrix for subject in self.subjects]
+            state["tally"], fraction = advance(self.model, matrices, state.get("tally"), seed=_SEED)
+            if fraction == 1:
+                state.update(checked=0, breaches=[[] for _ in self.subjects])
+            return _SCORING_SHARE * fraction
+        d, part = self._parts[state["checked"]]
+        if len(state["breaches"][d]) < MOST_BREACHES:
+            found = self._checker.breaches(part, repeats_across_blocks=True)
+            state["breaches"][d] += [list(each) for each in found[:MOST_BREACHES]]
+        state["checked"] += 1
+        return 1 - (1 - _SCORING_SHARE) * (1 - int(state["checked"]) / len(self._parts))
+
+    def is_finished(self, state: Checkpoint) -> bool:
+        return state.get("checked") == len(self._parts)
+
+    def metrics(self, state: Checkpoint) -> list[Metrics]:
+        tally, found = Tally(**state["tally"]), []
+        for d, subject in enumerate(self.subjects):
+            breaches = sorted((Breach(*each) for each in state["breaches"][d]), key=lambda each: each.set)
+            found.append(measure(self.model, subject.indexed, subject.matrix, tally, d, self.respondents, breaches))
+        return found

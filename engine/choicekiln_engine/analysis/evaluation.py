@@ -1,0 +1,28 @@
+"""The job that scores a given design. A singular design, or one that breaks rules, is reported and not refused."""
+
+from choicekiln_engine.analysis.appraisal import Appraisal
+from choicekiln_engine.analysis.design_warnings import design_warnings
+from choicekiln_engine.analysis.stepwise import Stepwise, Subject
+from choicekiln_engine.model import Model
+from choicekiln_engine.slices import Checkpoint
+from choicekiln_schema.requests import EvaluationRequest
+from choicekiln_schema.results import Result
+
+
+class EvaluationJob(Stepwise):
+    def __init__(self, request: EvaluationRequest) -> None:
+        study, self.design = request.subject()
+        model = Model(study)
+        subject = Subject(model, self.design)
+        super().__init__("evaluation", model, [subject], subject.warnings)
+        self.appraisal = Appraisal(model, [subject], request.respondents)
+
+    def step(self, state: Checkpoint) -> float:
+        return self.appraisal.step(state)
+
+    def result(self, state: Checkpoint) -> Result:
+        (metrics,) = self.appraisal.metrics(state)
+        return self._result(design_warnings(self.model, metrics), design=self.design, metrics=metrics)
+
+
+prepare = EvaluationJob

@@ -1,0 +1,194 @@
+"""The job that tries a design on simulated respondents: the second experiment of Mao, Kessels and van der Zanden."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from choicekiln_engine.analysis.appraisal import Appraisal
+from choicekiln_engine.analysis.design_warnings import design_warnings
+from choicekiln_engine.analysis.numbers import SIGNIFICANT, finite, is_zero
+from choicekiln_engine.analysis.pairs import Pairs, profile_pairs
+from choicekiln_engine.analysis.replications import Population, Sums
+from choicekiln_engine.analysis.stepwise import Stepwise, Subject
+from choicekiln_engine.arrays import Floats
+from choicekiln_engine.criterion import inestimable
+from choicekiln_engine.integration import Stream, generator
+from choicekiln_engine.model import Model
+from choicekiln_engine.slices import Checkpoint
+from choicekiln_schema.analysis import Recovery, Simulation, TRatioPoint
+from choicekiln_schema.errors import Faults, invalid, listing, pointer, suggest
+from choicekiln_schema.requests import SimulationRequest
+from choicekiln_schema.results import Result
+
+_MOST_DEFAULT_SIZES = 100
+_FARTHEST = 10**6
+"""The search for `respondents_needed` gives up at this sample size."""
+_APPRAISAL_SHARE, _PLANNED_SHARE = 0.05, 0.85
+
+
+class SimulationJob(Stepwise):
+    """Its state holds, beside the appraisal's, `sums` for each sample size begun, the stated `respondents` first."""
+
+    def __init__(self, request: SimulationRequest) -> None:
+        study, design = request.subject()
+        model = Model(study)
+        self.request, self.seed = request, request.seed or 0
+        self.subject, self.truth = Subject(model, design), _truth(model, request)
+        self.tested = ~is_zero(model, self.truth)
+        self.left_out = [name for name, tested in zip(model.names, self.tested, strict=True) if not tested]
+        self.traced = sorted(set(request.sample_sizes or _default_sizes(request.respondents)))
+        self.planned = list(dict.fromkeys([request.respondents, *(self.traced if self.tested.any() else [])]))
+        super().__init__("simulation", model, [self.subject], [*self.subject.warnings, *self._zero_warnings()])
+        self.appraisal = Appraisal(model, [self.subject], request.respondents)
+        if self.subject.is_light:
+            self._require_estimable()
+
+    def _zero_warnings(self) -> Iterator[str]:
+        if not self.tested.any():
+            yield (
+                "Every true value is zero, so there is no `respondents_needed` and no t-ratio to trace. "
+                "Give the effects you expect in `truth`, or as the prior's mean."
+            )
+        elif self.left_out:
+            yield (
+                f"Left out of `respondents_needed`, because their true value is zero: {listing(self.left_out)}. "
+                "To include one, give the smallest effect that matters in `truth`."
+            )
+
+    def _require_estimable(self) -> None:
+        if singular := inestimable(self.subject.matrix):
+            raise invalid(
+                "/design",
+                f"The design cannot estimate {listing((self.model.names[i] for i in singular), 40)}.",
+                "Add sets in which these vary independently, or take them out of the study.",
+            )
+
+    @cached_property
+    def population(self) -> Population:
+        self._require_estimable()
+        return Population(self.subject.matrix, self.subject.indexed.blocks, self.truth, self.tested, self.seed)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return profile_pairs(self.model, self.subject.indexed.levels, generator(Stream.SIMULATE, self.seed))
+
+    def step(self, state: Checkpoint) -> float:
+        population, replications = self.population, self.request.replications
+        if not self.appraisal.is_finished(state):
+            return _APPRAISAL_SHARE * self.appraisal.step(state)
+        begun = state.setdefault("sums", [])
+        if not begun or Sums(begun[-1][1]).count("smallest_t") == replications:
+            size = self.planned[len(begun)] if len(begun) < len(self.planned) else self._next_size(state)
+            if size is None:
+                return 1.0
+            begun.append([size, {}])
+        size, sums = begun[-1][0], Sums(begun[-1][1])
+        population.replicate(size, replications, sums, self.pairs if len(begun) == 1 else None)
+        done = len(begun) - 1 + sums.count("smallest_t") / replications
+        further = max(done - len(self.planned), 0)
+        searching = (1 - _APPRAISAL_SHARE - _PLANNED_SHARE) * further / (further + 5)
+        return _APPRAISAL_SHARE + _PLANNED_SHARE * min(done / len(self.planned), 1) + searching
+
+    def _curve(self, state: Checkpoint) -> list[TRatioPoint]:
+        by_size = {size: Sums(saved) for size, saved in state["sums"] if self.tested.any()}
+        return [
+            TRatioPoint(
+                respondents=size,
+                smallest_t_ratio=sums.mean("smallest_t"),
+                standard_error=sums.standard_error("smallest_t"),
+                separated=sums.total("separated"),
+                not_converged=sums.total("not_converged"),
+            )
+            for size, sums in sorted(by_size.items())
+            if size != self.request.respondents or size in self.traced
+        ]
+
+    def _next_size(self, state: Checkpoint) -> int | None:
+        """Double the sample until the curve passes 1.96, then halve the gap below it down to one respondent or 1%."""
+        if self.request.sample_sizes is not None or not self.tested.any():
+            return None
+        curve = self._curve(state)
+        needed = _respondents_needed(curve)
+        if needed is None:
+            return min(2 * curve[-1].respondents, _FARTHEST) if curve[-1].respondents < _FARTHEST else None
+        below = max((point.respondents for point in curve if point.respondents < needed), default=0)
+        return (below + needed) // 2 if needed - below > max(1, needed / 100) else None
+
+    def result(self, state: Checkpoint) -> Result:
+        sums, names, curve = Sums(state["sums"][0][1]), self.model.names, self._curve(state)
+        columns = self.truth, sums.mean("error"), sums.deviation("error"), sums.mean("standard_error")
+        simulation = Simulation(
+            respondents=self.request.respondents,
+            replications=self.request.replications,
+            seed=self.seed,
+            emse_beta=finite(sums.mean("beta")),
+            emse_beta_standard_error=finite(sums.standard_error("beta")),
+            emse_p=finite(sums.mean("p")),
+            emse_p_standard_error=finite(sums.standard_error("p")),
+            emse_p_pairs=len(self.pairs.first),
+            emse_p_sampled=self.pairs.sampled,
+            power=dict(zip(names, sums.mean("significant").tolist(), strict=True)),
+            parameters=[
+                Recovery(
+                    parameter=name,
+                    truth=truth,
+                    mean_estimate=finite(truth + bias),
+                    standard_deviation=finite(deviation),
+                    mean_standard_error=finite(error),
+                )
+                for name, truth, bias, deviation, error in zip(names, *columns, strict=True)
+            ],
+            separated=sums.total("separated"),
+            not_converged=sums.total("not_converged"),
+            t_ratios=curve,
+            respondents_needed=_respondents_needed(curve),
+            left_out=self.left_out,
+        )
+        (metrics,) = self.appraisal.metrics(state)
+        warnings = [*self._findings(simulation), *design_warnings(self.model, metrics)]
+        return self._result(warnings, design=self.subject.design, metrics=metrics, simulation=simulation)
+
+    def _findings(self, found: Simulation) -> Iterator[str]:
+        if found.separated or found.not_converged:
+            yield (
+                f"With {found.respondents:,} respondents, {found.separated:,} of {found.replications:,} data sets had "
+                f"no finite estimates and {found.not_converged:,} more did not converge. `emse_beta` and `emse_p` "
+                "leave them out, and so flatter the design; power counts them as misses. Plan for more respondents."
+            )
+        sizes, needed = [point.respondents for point in found.t_ratios], found.respondents_needed
+        fixed = self.request.sample_sizes is not None
+        if sizes and needed is None:
+            remedy = "Check the smallest true values, and any so large that a choice is certain."
+            yield (
+                f"The expected smallest t-ratio stays below {SIGNIFICANT} up to {sizes[-1]:,} respondents. "
+                + ("Add larger `sample_sizes`, or leave the field out to have the size found." if fixed else remedy)
+            )
+        elif fixed and needed is not None and needed > 1 and needed - 1 not in sizes:
+            yield (
+                f"{needed:,} is the smallest of your `sample_sizes` that passes {SIGNIFICANT}; fewer respondents may "
+                "do. Leave the field out to have the size found."
+            )
+
+
+def _truth(model: Model, request: SimulationRequest) -> Floats:
+    truth, faults = model.prior.mean.copy(), Faults()
+    for name, value in (request.truth or {}).items():
+        if name in model.names:
+            truth[model.names.index(name)] = value
+        else:
+            faults.add(pointer("truth", name), f"There is no parameter {name!r}.", suggest(name, model.names))
+    faults.raise_any()
+    return np.where(is_zero(model, truth), 0.0, truth)
+
+
+def _default_sizes(respondents: int) -> list[int]:
+    """Every size up to `respondents`, or 100 of them spread evenly."""
+    return [round(size) for size in np.linspace(1, respondents, min(respondents, _MOST_DEFAULT_SIZES))]
+
+
+def _respondents_needed(curve: list[TRatioPoint]) -> int | None:
+    return next((point.respondents for point in curve if point.smallest_t_ratio > SIGNIFICANT), None)
+
+
+prepare = SimulationJob

@@ -1,0 +1,89 @@
+"""What the four analyses share as jobs: one chain of short steps, on designs that the user gave."""
+
+import copy
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from choicekiln_engine.analysis.prior_warnings import prior_warnings
+from choicekiln_engine.arrays import Floats
+from choicekiln_engine.model import Model
+from choicekiln_engine.slices import Assignment, Checkpoint, Slice, Stage
+from choicekiln_schema.design import Design
+from choicekiln_schema.requests import JobKind
+from choicekiln_schema.results import Result
+
+_LIGHT = 10**6
+"""Numbers in a model matrix that is cheap enough to examine before the job is queued."""
+
+
+class Subject:
+    """A design under analysis. Raises `InvalidRequest` where it does not fit the study."""
+
+    def __init__(self, model: Model, design: Design, at: str = "/design") -> None:
+        self.model, self.design = model, design
+        self.indexed = model.index(design, at)
+        self.numbers = len(design.sets) * model.layout.choices * model.size
+        self.is_light = self.numbers <= _LIGHT
+
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.model.matrix(self.indexed.levels)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Where the design's shape is not the study's."""
+        study, sizes, found = self.model.study, np.unique(self.indexed.blocks, return_counts=True)[1], []
+        if (sizes.sum(), len(sizes)) != (study.sets, study.blocks):
+            found.append(
+                f"The design has {_shape(sizes.sum(), len(sizes))}, but the study says "
+                f"{_shape(study.sets, study.blocks)}. The figures are for the design as it is; "
+                "check that it is the one you meant."
+            )
+        if sizes.min() < sizes.max():
+            found.append(
+                f"The blocks hold from {sizes.min()} to {sizes.max()} sets, so some respondents answer more than "
+                "others. Check the block numbers."
+            )
+        return found
+
+
+def _shape(sets: int, blocks: int) -> str:
+    return f"{sets} set{'s' * int(sets > 1)} in {blocks} block{'s' * int(blocks > 1)}"
+
+
+class Stepwise(ABC):
+    """A `Computation` whose steps follow from the request alone, so that it is the same wherever slices end."""
+
+    def __init__(self, kind: JobKind, model: Model, subjects: Sequence[Subject], warnings: Sequence[str]) -> None:
+        self.kind, self.model = kind, model
+        self.stages = [Stage(chains=1, share=1.0)]
+        self.warnings = [*warnings, *prior_warnings(model)]
+        # Every matrix is kept, and a step needs a few copies of one.
+        numbers = [subject.numbers for subject in subjects]
+        self.memory = 2**27 + 8 * (sum(numbers) + 5 * max(numbers))
+
+    @abstractmethod
+    def step(self, state: Checkpoint) -> float:
+        """Advance `state`, which is empty at first. Returns the fraction done, 1.0 at the end."""
+
+    @abstractmethod
+    def result(self, state: Checkpoint) -> Result:
+        """What a finished `state` amounts to."""
+
+    def run_slice(self, assignment: Assignment) -> Slice:
+        deadline = time.monotonic() + assignment.seconds
+        state = copy.deepcopy(assignment.checkpoint or {})
+        while (fraction := self.step(state)) < 1:
+            if time.monotonic() >= deadline:
+                return Slice(state, fraction)
+        return Slice(state, 1.0, done=True, result=self.result(state))
+
+    def _result(self, warnings: Sequence[str], **parts: Any) -> Result:
+        return Result(
+            kind=self.kind, prior_used=self.model.prior.stated(), warnings=[*self.warnings, *warnings], **parts
+        )
