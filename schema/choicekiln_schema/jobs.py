@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from enum import StrEnum
+from typing import Literal
 
 from pydantic import Field
 
@@ -66,3 +67,11 @@ class Example(Output):
     name: str
     title: str
     request: DesignRequest
+
+
+class Health(Output):
+    """The answer of a probe that passes."""
+
+    status: Literal["ok"] = "ok"
+    workers: int | None = None
+    """Live worker processes. Only the readiness probe counts them."""

@@ -1,0 +1,149 @@
+"""The store as workers see it: claim a chain, keep its lease, commit its slice, and sweep up after the dead."""
+
+import contextlib
+import json
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from redis import Redis, RedisError
+from redis.retry import Retry
+
+from choicekiln_engine.slices import Assignment, Slice, Stage
+from choicekiln_schema.errors import Problem
+from choicekiln_schema.requests import JobRequest
+from choicekiln_worker import records
+from choicekiln_worker.settings import WorkerSettings
+
+log = logging.getLogger(__name__)
+
+_SCRIPTS = ("claim", "renew", "commit", "fail", "heartbeat", "sweep")
+
+
+@dataclass(frozen=True)
+class Lease:
+    """The right to run one slice. Only the holder of the chain's latest token can commit."""
+
+    token: str
+    job_id: str
+    stage: int
+    chain: int
+    checkpoint: str
+    inputs: list[str]
+    best_rank: float | None
+    job_seconds: float
+
+    def assignment(self, seconds: float) -> Assignment:
+        checkpoint = records.read_checkpoint(self.checkpoint) if self.checkpoint else None
+        inputs = [records.read_checkpoint(each) for each in self.inputs]
+        return Assignment(self.stage, self.chain, checkpoint, inputs, seconds, self.best_rank)
+
+
+class Leases:
+    """`commit`, `fail` and `sweep` return the number of messages that their caller is to publish."""
+
+    def __init__(self, url: str, settings: WorkerSettings) -> None:
+        self._settings = settings
+        self._lease_ms = round(settings.lease_seconds * 1000)
+        self._redis: Any = Redis.from_url(url, **records.connection_options(Retry))
+        self._scripts = {name: self._redis.register_script(records.script(name)) for name in _SCRIPTS}
+
+    def claim(self) -> Lease | None:
+        token = secrets.token_hex(12)
+        reply = self._run("claim", token, self._lease_ms)
+        if reply is None:
+            return None
+        job_id, stage, chain, checkpoint, inputs, rank, seconds, first = reply
+        if first:
+            log.info("job started", extra={"job_id": job_id})
+        best_rank = float(rank) if rank else None
+        return Lease(token, job_id, stage, int(chain), checkpoint, inputs, best_rank, float(seconds))
+
+    def plan(self, job_id: str) -> tuple[JobRequest, list[Stage]] | None:
+        """The job's request and stages; None if it has been deleted."""
+        version, kind, request, stages = self._redis.hmget(
+            records.job_key(job_id), ["format", "kind", "request", "stages"]
+        )
+        if version is None:
+            return None
+        records.check_format(int(version))
+        return records.read_request(kind, request), [Stage(*each) for each in json.loads(stages)]
+
+    @contextlib.contextmanager
+    def renewing(self, lease: Lease) -> Iterator[None]:
+        """Keep the lease from lapsing for as long as this process runs the block."""
+        over = threading.Event()
+
+        def renew() -> None:
+            while not over.wait(self._settings.lease_seconds / 5):
+                with contextlib.suppress(RedisError):
+                    self._run("renew", lease.job_id, lease.chain, lease.token, self._lease_ms)
+
+        threading.Thread(target=renew, daemon=True).start()
+        try:
+            yield
+        finally:
+            over.set()
+
+    def commit(self, lease: Lease, done: Slice, seconds: float) -> int:
+        rank, result = done.interim or (0.0, None)
+        result = done.result or result
+        d_b = result.metrics.d_b if result and result.metrics else None
+        return self._settle(
+            "commit",
+            lease,
+            records.write_checkpoint(done.checkpoint),
+            1.0 if done.done else float(done.fraction),
+            int(done.done),
+            f"{seconds:.6f}",
+            float(rank),
+            result.model_dump_json(exclude={"id", "request"}) if result else "",
+            "" if d_b is None else float(d_b),
+            json.dumps(result.warnings if result else []),
+        )
+
+    def fail(self, lease: Lease, problem: Problem) -> int:
+        return self._settle("fail", lease, problem.model_dump_json())
+
+    def heartbeat(self, worker: str, lifetime_seconds: float) -> None:
+        self._run("heartbeat", worker, self._settings.workers, round(lifetime_seconds * 1000))
+
+    def sweep(self) -> int:
+        most, retention = self._settings.max_lost_leases, self._settings.retention_seconds
+        problem = Problem(
+            title="The job keeps crashing its worker",
+            status=500,
+            detail=f"A worker crashed or hung on the same part of this job {most} times in a row, perhaps for lack "
+            "of memory. Try a smaller study or fewer draws, or ask the operator to look for the job's id in the logs.",
+        )
+        events, messages = self._run("sweep", most, problem.model_dump_json(), retention * 1000 if retention else "")
+        for job_id, event in events:
+            log.log(logging.INFO if event == "job expired" else logging.WARNING, event, extra={"job_id": job_id})
+        return int(messages)
+
+    def _settle(self, script: str, lease: Lease, *arguments: str | float) -> int:
+        """End a lease, waiting out a short outage. The token makes a second try harmless."""
+        deadline = time.monotonic() + self._settings.lease_seconds
+        while True:
+            try:
+                outcome, messages = self._run(script, lease.job_id, lease.chain, lease.token, *arguments)
+                break
+            except RedisError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+        where = {"job_id": lease.job_id, "stage": lease.stage, "chain": lease.chain}
+        if outcome == "running":
+            log.debug("slice committed", extra=where)
+        elif outcome == "stale":
+            log.info("slice discarded", extra=where)
+        else:
+            log.info(f"job {outcome}", extra={"job_id": lease.job_id})
+        return int(messages)
+
+    def _run(self, script: str, *arguments: str | float) -> Any:
+        return self._scripts[script](args=arguments)

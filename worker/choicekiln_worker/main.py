@@ -1,0 +1,102 @@
+"""The Celery worker. Its main process sweeps and keeps a heartbeat; its children run slices."""
+
+import contextlib
+import logging
+import secrets
+import socket
+import time
+import warnings
+from typing import Any
+
+from celery import bootsteps, signals
+from celery.exceptions import SecurityWarning
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+from redis import RedisError
+
+from choicekiln_engine import jobs
+from choicekiln_worker.broker import TASK, celery_app, publish
+from choicekiln_worker.leases import Leases
+from choicekiln_worker.settings import WorkerSettings
+from choicekiln_worker.turns import Turns
+
+log = logging.getLogger(__name__)
+
+
+class _EagerConsumer(Consumer):  # type: ignore[misc]
+    """Tries a lost broker every second. Celery's own pauses grow to half a minute."""
+
+    def ensure_connected(self, conn: Any) -> Any:
+        def report(error: Exception, _pause: float) -> None:
+            log.warning("waiting for Redis", extra={"cause": str(error)})
+
+        return conn.ensure_connection(
+            report, interval_start=1, interval_step=0, interval_max=1, callback=maybe_shutdown
+        )
+
+
+class _Upkeep(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Runs on the consumer's own event loop, so that a heartbeat means that messages are being taken."""
+
+    requires = ("celery.worker.consumer.tasks:Tasks",)
+
+    def __init__(self, consumer: Any, **options: Any) -> None:
+        self.settings: WorkerSettings = consumer.app.conf.choicekiln_settings
+        self.leases: Leases = consumer.app.conf.choicekiln_leases
+        self.worker = f"{socket.gethostname()}:{secrets.token_hex(8)}"
+        self.timer: Any = None
+
+    def start(self, consumer: Any) -> None:
+        self.timer = consumer.timer.call_repeatedly(self.settings.sweep_seconds, self.tend, (consumer.app,))
+        self.tend(consumer.app)
+        log.info("worker ready", extra={"processes": self.settings.workers})
+
+    def stop(self, consumer: Any) -> None:
+        if self.timer is not None:
+            self.timer.cancel()
+            self.timer = None
+            with contextlib.suppress(RedisError):
+                self.leases.heartbeat(self.worker, 0)
+
+    shutdown = stop
+
+    def tend(self, app: Any) -> None:
+        try:
+            self.leases.heartbeat(self.worker, 2 * self.settings.sweep_seconds + 3)
+            publish(app, self.leases.sweep())
+        except RedisError as error:
+            log.warning("could not sweep", extra={"cause": str(error)})
+
+
+def work(redis_url: str, settings: WorkerSettings) -> int:
+    """Take turns until SIGTERM or SIGINT, finish the running slices, and return an exit code."""
+    log.info("loading the search kernels; the first time, they are compiled")
+    started = time.perf_counter()
+    jobs.warm_up()  # Before the fork, so that every child has them, also one that replaces another.
+    log.info("kernels loaded", extra={"seconds": round(time.perf_counter() - started, 1)})
+
+    app, leases = celery_app(redis_url), Leases(redis_url, settings)
+    turns = Turns(leases, settings)
+
+    def take_turn() -> None:
+        try:
+            publish(app, turns.take())
+        except RedisError as error:
+            log.warning("turn abandoned", extra={"cause": str(error)})
+
+    app.task(take_turn, name=TASK, time_limit=settings.max_slice_seconds + settings.slice_seconds, shared=False)
+    app.conf.update(worker_consumer=_EagerConsumer, choicekiln_settings=settings, choicekiln_leases=leases)
+    app.steps["consumer"].add(_Upkeep)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # A receiver keeps Celery's hands off the logs.
+    warnings.simplefilter("ignore", SecurityWarning)  # It tells root to use a flag that only Celery's command has.
+    worker = app.Worker(
+        concurrency=settings.workers,
+        pool_cls="prefork",
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return int(worker.exitcode or 0)

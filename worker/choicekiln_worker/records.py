@@ -1,0 +1,134 @@
+"""How jobs are written in Redis. lua/common.lua lists the keys."""
+
+import json
+import secrets
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from redis.backoff import NoBackoff
+
+from choicekiln_engine.jobs import Computation, kind_of
+from choicekiln_engine.slices import Checkpoint
+from choicekiln_schema.jobs import Job
+from choicekiln_schema.requests import REQUEST_TYPES, DesignRequest, JobRequest, SimulationRequest
+
+FORMAT = 1
+"""Raise it when a record, a checkpoint or a result changes in a way that an earlier release would misread."""
+
+PREFIX = "choicekiln:"
+QUEUE = PREFIX + "queue"
+TIMEOUT_SECONDS = 2.0
+
+JOB_FIELDS = (
+    *("format", "owner", "id", "kind", "status", "name", "seed", "warnings", "result_warnings", "error"),
+    *("fraction", "d_b", "seconds", "created_at", "started_at", "advanced_at", "finished_at"),
+)
+"""The small fields of a record, which make up a `Job`."""
+
+_HANDICAPS = {"quick": 0.0, "standard": 1.0, "thorough": 3.0}
+
+
+class UnknownFormat(Exception):
+    """A record that a later release wrote."""
+
+    def __init__(self, found: int) -> None:
+        super().__init__(
+            f"The job is stored in format {found}, and this release reads up to format {FORMAT}. "
+            "Upgrade the API and all workers to the same release."
+        )
+
+
+def check_format(found: int) -> None:
+    if found > FORMAT:
+        raise UnknownFormat(found)
+
+
+def job_key(job_id: str) -> str:
+    return f"{PREFIX}job:{job_id}"
+
+
+def connection_options(retry: type) -> dict[str, Any]:
+    """Options for redis-py that make a dead or frozen server an early error. `retry` is its sync or async class."""
+    return {
+        "decode_responses": True,
+        "socket_timeout": TIMEOUT_SECONDS,
+        "socket_connect_timeout": TIMEOUT_SECONDS,
+        "retry": retry(NoBackoff(), 0),
+        "protocol": 2,
+    }
+
+
+@cache
+def script(name: str) -> str:
+    """A Lua script, with the common part put in after its line of flags."""
+    folder = resources.files("choicekiln_worker") / "lua"
+    flags, body = (folder / f"{name}.lua").read_text().split("\n", 1)
+    return "\n".join([flags, (folder / "common.lua").read_text(), body])
+
+
+def new_job_id() -> str:
+    """Ids sort by age, so that of equally served jobs the oldest goes first."""
+    return f"{time.time_ns() // 10**6:012x}{secrets.token_hex(10)}"
+
+
+def new_record(job_id: str, request: JobRequest, computation: Computation, warnings: list[str]) -> dict[str, str]:
+    """The fields of a job that never change."""
+    seed, handicap = None, 0.0
+    if isinstance(request, DesignRequest):
+        # A long search lines up as if it had been served already, so that short jobs pass it from the start.
+        seed, seconds = request.search.seed, request.search.seconds
+        handicap = min(seconds / 5, 3.0) if seconds else _HANDICAPS[request.search.effort or "standard"]
+    elif isinstance(request, SimulationRequest):
+        seed, handicap = request.seed, _HANDICAPS["standard"]
+    fields = {
+        "format": FORMAT,
+        "id": job_id,
+        "kind": kind_of(request),
+        "name": request.study and request.study.name,
+        "seed": seed,
+        "handicap": handicap,
+        "request": request.model_dump_json(exclude_none=True),
+        "stages": json.dumps(computation.stages),
+        "warnings": json.dumps([*warnings, *computation.warnings]),
+    }
+    return {name: str(value) for name, value in fields.items() if value is not None}
+
+
+def read_request(kind: Any, text: str) -> JobRequest:
+    return REQUEST_TYPES[kind].model_validate(json.loads(text))
+
+
+def read_job(record: Mapping[str, str]) -> Job:
+    """Build a `Job` from those of `JOB_FIELDS` that are set."""
+    times = {
+        name: datetime.fromtimestamp(int(value) / 1000, UTC) for name, value in record.items() if name.endswith("_at")
+    }
+    fraction, seconds_left = float(record.get("fraction", 0)), None
+    if record["status"] == "running" and fraction > 0:
+        spent = (times["advanced_at"] - times["started_at"]).total_seconds()
+        seconds_left = round(spent * (1 - fraction) / fraction, 1)
+    warnings = json.loads(record["warnings"]) + json.loads(record.get("result_warnings", "[]"))
+    progress = {
+        "fraction": fraction,
+        "best_d_b": record.get("d_b"),
+        "search_seconds": round(float(record.get("seconds", 0)), 3),
+        "seconds_left": seconds_left,
+    }
+    error = json.loads(record.get("error", "null"))
+    return Job.model_validate(
+        {**record, **times, "progress": progress, "warnings": list(dict.fromkeys(warnings)), "error": error}
+    )
+
+
+def write_checkpoint(checkpoint: Checkpoint) -> str:
+    return json.dumps({"format": FORMAT, "state": checkpoint}, allow_nan=False, separators=(",", ":"))
+
+
+def read_checkpoint(text: str) -> Checkpoint:
+    stored = json.loads(text)
+    check_format(stored["format"])
+    return dict(stored["state"])

@@ -1,0 +1,84 @@
+"""One turn of a worker process: claim a chain, run a slice of it, and record the outcome."""
+
+import logging
+import time
+
+from redis import RedisError
+
+from choicekiln_engine import jobs
+from choicekiln_schema.errors import InvalidRequest, Problem, invalid
+from choicekiln_worker.leases import Lease, Leases
+from choicekiln_worker.records import UnknownFormat
+from choicekiln_worker.settings import WorkerSettings
+
+log = logging.getLogger(__name__)
+
+_CACHED_JOBS = 16
+_CACHED_BYTES = 2**29
+
+
+class Turns:
+    """Keeps the computations of recent jobs, so that a slice need not prepare its request again."""
+
+    def __init__(self, leases: Leases, settings: WorkerSettings) -> None:
+        self._leases, self._settings = leases, settings
+        self._recent: dict[str, jobs.Computation] = {}
+
+    def take(self) -> int:
+        """Run the slice whose turn it is, if any. Return the number of messages to publish."""
+        lease = self._leases.claim()
+        if lease is None:
+            return 0
+        with self._leases.renewing(lease):
+            try:
+                return self._run(lease)
+            except RedisError:
+                raise
+            except Exception as error:
+                return self._leases.fail(lease, _problem(error, lease))
+
+    def _run(self, lease: Lease) -> int:
+        if lease.job_seconds > (most := self._settings.max_job_seconds):
+            raise invalid(
+                "",
+                f"The job has computed for more than the limit of {most:g} seconds.",
+                "Ask for less work, or have the operator raise CHOICEKILN_MAX_JOB_SECONDS.",
+            )
+        started = time.perf_counter()
+        computation = self._computation(lease.job_id)
+        if computation is None:
+            return 1
+        done = computation.run_slice(lease.assignment(self._settings.slice_seconds))
+        if done.result is not None:
+            del self._recent[lease.job_id]
+        return self._leases.commit(lease, done, time.perf_counter() - started)
+
+    def _computation(self, job_id: str) -> jobs.Computation | None:
+        recent = self._recent
+        computation = recent.pop(job_id, None)
+        if computation is None:
+            plan = self._leases.plan(job_id)
+            if plan is None:
+                return None
+            request, stages = plan
+            computation = jobs.prepare(request)
+            if [stage.chains for stage in computation.stages] != [stage.chains for stage in stages]:
+                detail = "The job was planned by another release than this worker's."
+                raise invalid("", detail, "Submit it again, once the API and all workers run the same release.")
+        while len(recent) >= _CACHED_JOBS or sum(each.memory for each in recent.values()) > _CACHED_BYTES:
+            del recent[next(iter(recent))]
+        recent[job_id] = computation
+        return computation
+
+
+def _problem(error: Exception, lease: Lease) -> Problem:
+    if isinstance(error, InvalidRequest):
+        return Problem(title="The request cannot be carried out", status=422, detail=str(error), errors=error.faults)
+    if isinstance(error, UnknownFormat):
+        return Problem(title="The job is from a later release", status=409, detail=str(error))
+    log.error("slice raised an error", exc_info=error, extra={"job_id": lease.job_id})
+    if isinstance(error, MemoryError):
+        detail = "The worker ran out of memory. Try a smaller study or fewer draws."
+    else:
+        detail = f"The computation broke off with a {type(error).__name__}. The logs have more under the job's id."
+    return Problem(title="The job failed", status=500, detail=detail)
