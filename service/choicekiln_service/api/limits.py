@@ -1,0 +1,131 @@
+"""The operator's limits. These checks are cheap, and come before anything whose cost grows with the request."""
+
+import contextlib
+
+from choicekiln_engine.integration import quadrature_size
+from choicekiln_schema import expressions
+from choicekiln_schema.design import Design
+from choicekiln_schema.errors import Faults
+from choicekiln_schema.layout import Layout
+from choicekiln_schema.requests import (
+    ComparisonRequest,
+    DesignRequest,
+    EstimationRequest,
+    JobRequest,
+    SimulationRequest,
+)
+from choicekiln_schema.search import Search
+from choicekiln_schema.study import Study
+from choicekiln_service.api.problems import Refusal
+from choicekiln_service.formats import FileLimits
+from choicekiln_service.settings import Settings, variable
+
+
+class Limits:
+    """Each public check raises for the limits that are passed, and names their settings."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._faults = Faults()
+
+    @property
+    def files(self) -> FileLimits:
+        settings = self._settings
+        return FileLimits(settings.max_workbook_bytes, settings.max_file_rows, settings.max_file_cells)
+
+    def check_json(self, text: bytes) -> None:
+        """A body of tiny values takes far more memory than its size suggests."""
+        self._bound("max_body_values", "", text.count(b",") + text.count(b"["), "JSON values")
+        if found := self._faults.found:
+            raise Refusal(413, f"{found[0].detail} {found[0].remedy}", faults=found)
+
+    def check_study(self, study: Study, *, search: bool) -> int:
+        """Return the number of parameters."""
+        alternatives = study.alternatives if isinstance(study.alternatives, int) else len(study.alternatives)
+        self._bound("max_attributes", "/study/attributes", len(study.attributes), "attributes")
+        self._bound("max_alternatives", "/study/alternatives", alternatives, "alternatives")
+        if search:
+            self._bound("max_search_sets", "/study/sets", study.sets, "sets to search")
+        else:
+            self._bound("max_evaluation_sets", "/study/sets", study.sets, "sets")
+        self._bound("max_rules", "/study/rules", len(study.rules), "rules")
+        self._bound("max_allowed_profiles", "/study/allowed_profiles", len(study.allowed_profiles or ()), "profiles")
+        self._bound("max_draws", "/study/prior/draws", len((study.prior and study.prior.draws) or ()), "draws")
+        for k, attribute in enumerate(study.attributes):
+            self._bound("max_levels", f"/study/attributes/{k}/levels", len(attribute.levels), "levels")
+        self._faults.raise_any()
+
+        parameters = _count_parameters(study)
+        self._bound("max_parameters", "/study/attributes", parameters, "parameters")
+        for k, attribute in enumerate(study.attributes):
+            self._expression(f"/study/attributes/{k}/shown_if", attribute.shown_if or "")
+        for i, rule in enumerate(study.rules):
+            for key, text in rule.model_dump(exclude_none=True).items():
+                self._expression(f"/study/rules/{i}/{key}", text)
+        self._faults.raise_any()
+        return parameters
+
+    def check_design(self, design: Design | str | None, at: str) -> None:
+        if isinstance(design, Design):
+            self._bound("max_evaluation_sets", f"{at}/sets", len(design.sets), "sets")
+        self._faults.raise_any()
+
+    def check_comparison(self, request: ComparisonRequest) -> None:
+        self._bound("max_compared_designs", "/designs", len(request.designs), "designs")
+        for i, design in enumerate(request.designs):
+            self.check_design(design, f"/designs/{i}")
+
+    def check_request(self, request: JobRequest) -> None:
+        if isinstance(request, DesignRequest):
+            self._search(request.search, self.check_study(request.study, search=True))
+        elif isinstance(request, ComparisonRequest):
+            self.check_study(request.subject()[0], search=False)
+            self.check_comparison(request)
+        else:
+            self.check_study(request.subject()[0], search=False)
+            self.check_design(request.design, "/design")
+        if isinstance(request, SimulationRequest):
+            sizes = request.sample_sizes or []
+            self._bound("max_replications", "/replications", request.replications, "replications")
+            self._bound("max_respondents", "/respondents", request.respondents, "respondents")
+            self._bound("max_sample_sizes", "/sample_sizes", len(sizes), "sample sizes")
+            self._bound("max_respondents", "/sample_sizes", max(sizes, default=0), "respondents")
+        if isinstance(request, EstimationRequest):
+            self._bound("max_answers", "/answers", len(request.answers), "answers")
+        self._faults.raise_any()
+
+    def check_memory(self, estimate: int) -> None:
+        advice = "Use fewer sets, alternatives, parameters or draws"
+        self._bound("max_memory_bytes", "/study", estimate, "bytes of estimated memory", advice)
+        self._faults.raise_any()
+
+    def _search(self, search: Search, parameters: int) -> None:
+        self._bound("max_search_seconds", "/search/seconds", search.seconds or 0, "seconds of search")
+        self._bound("max_starts", "/search/starts", search.starts or 0, "starts")
+        if integration := search.integration:
+            self._bound("max_draws", "/search/integration/draws", integration.draws or 0, "draws")
+            if integration.method == "quadrature":
+                nodes = quadrature_size(parameters, integration.radii or 2, integration.rotations or 1)
+                self._bound("max_draws", "/search/integration", nodes, "quadrature nodes", "Use fewer, or Sobol draws")
+        self.check_design(search.initial_design, "/search/initial_design")
+
+    def _expression(self, at: str, text: str) -> None:
+        advice = "Split it into several rules"
+        if self._bound("max_expression_length", at, len(text), "characters", advice) and text:
+            with contextlib.suppress(expressions.ExpressionError):  # The study's own checks report it.
+                depth = expressions.depth(expressions.parse(text))
+                self._bound("max_expression_depth", at, depth, "levels of nesting", advice)
+
+    def _bound(self, setting: str, at: str, amount: float, what: str, advice: str = "Use fewer") -> bool:
+        most = getattr(self._settings, setting)
+        if amount > most:
+            detail = f"{amount:,.15g} {what} are past the limit of {most:,.15g}."
+            self._faults.add(at, detail, f"{advice}, or have the operator raise {variable(setting)}.")
+        return bool(amount <= most)
+
+
+def _count_parameters(study: Study) -> int:
+    """Interactions are counted and not listed, since a short request can ask for millions of their columns."""
+    columns = {each.name: 1 if each.coding == "linear" else len(each.levels) - 1 for each in study.attributes}
+    interactions = sum(columns.get(a, 1) * columns.get(b, 1) for a, b in study.interactions)
+    return interactions + len(Layout(study.model_copy(update={"interactions": []})).parameters)

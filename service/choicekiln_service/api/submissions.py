@@ -1,0 +1,123 @@
+"""The routes that start jobs."""
+
+import hashlib
+import json
+import logging
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Request, Response
+
+from choicekiln_engine import jobs
+from choicekiln_schema.errors import invalid
+from choicekiln_schema.jobs import Job
+from choicekiln_schema.parsing import parse_as
+from choicekiln_schema.requests import REQUEST_TYPES, JobKind, JobRequest
+from choicekiln_service.api.bodies import read_json, reply, takes
+from choicekiln_service.api.context import Authenticated, Caller
+from choicekiln_service.api.limits import Limits
+from choicekiln_service.api.problems import RETRY_SOON, Refusal, declared
+from choicekiln_service.api.stand_ins import StandIns
+from choicekiln_service.api.waiting import Prefer, wait_as_preferred
+from choicekiln_service.settings import Settings, variable
+from choicekiln_worker import records
+from choicekiln_worker.store import KeyReused, Ticket, TooManyJobs
+
+log = logging.getLogger(__name__)
+router = APIRouter(prefix="/v1", tags=["Start a job"])
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="The same key and body give the same job, for as long as that job is kept.",
+    ),
+]
+
+_SUMMARIES: dict[JobKind, str] = {
+    "design": "Search for a design",
+    "evaluation": "Score a given design",
+    "comparison": "Compare designs on common draws",
+    "simulation": "Try a design on simulated respondents",
+    "estimation": "Fit the logit model to answers",
+}
+_EXAMPLE = {
+    "study": {
+        "attributes": [{"name": "seat", "levels": ["standing", "own"]}, {"name": "fare", "levels": [2, 4, 6]}],
+        "sets": 6,
+    },
+    "search": {"effort": "quick"},
+}
+
+
+def _add_route(kind: JobKind) -> None:
+    async def submit(
+        request: Request, caller: Authenticated, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
+    ) -> Response:
+        job = await _submit(caller, kind, await request.body(), idempotency_key)
+        job, headers = await wait_as_preferred(caller, job, prefer)
+        return reply(job, 200 if job.status.is_finished() else 202, {"Location": f"/v1/jobs/{job.id}", **headers})
+
+    location = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
+    router.add_api_route(
+        f"/{kind}s",
+        submit,
+        methods=["POST"],
+        name=f"submit_{kind}",
+        summary=_SUMMARIES[kind],
+        status_code=202,
+        response_model=Job,
+        responses={
+            200: {"model": Job, "description": "The job has finished already.", "headers": location},
+            202: {"description": "The job is stored, and will be run.", "headers": location},
+            **declared(401, 404, 409, 429, 503),
+        },
+        openapi_extra=takes(REQUEST_TYPES[kind], _EXAMPLE if kind == "design" else None),
+    )
+
+
+async def _submit(caller: Caller, kind: JobKind, body: bytes, key: str | None) -> Job:
+    settings = caller.settings
+    data = await caller.compute(read_json, settings, body)
+    fingerprint = await caller.compute(_fingerprint, kind, data) if key else ""
+    ticket = Ticket(caller.owner, key or "", fingerprint, settings.max_active_jobs)
+    try:
+        if known := await caller.store.admit(ticket):
+            return await caller.job(known)
+        stand_ins = StandIns(caller)
+        request = await stand_ins.replace(await caller.compute(_parse, kind, data))
+        record = await caller.compute(_plan, settings, request, stand_ins.warnings)
+        job, messages = await caller.store.submit(ticket, record)
+    except KeyReused:
+        detail = "This Idempotency-Key was used before with another request."
+        raise invalid("/Idempotency-Key", detail, "Send that request again, or use a new key.") from None
+    except TooManyJobs:
+        remedy = f"Wait for one, cancel one, or have the operator raise {variable('max_active_jobs')}."
+        detail = f"You are at the limit of {settings.max_active_jobs:,} active jobs. {remedy}"
+        raise Refusal(429, detail, headers=RETRY_SOON) from None
+    if job.id == record["id"]:
+        caller.backend.wake_workers(messages)
+        log.info("job accepted", extra={"job_id": job.id, "kind": kind})
+    return job
+
+
+def _fingerprint(kind: JobKind, data: Any) -> str:
+    """Of the body as posted, whatever its spacing and the order of its keys."""
+    return hashlib.sha256(json.dumps([kind, data], sort_keys=True).encode()).hexdigest()
+
+
+def _parse(kind: JobKind, data: Any) -> JobRequest:
+    return parse_as(REQUEST_TYPES[kind], data)
+
+
+def _plan(settings: Settings, request: JobRequest, warnings: list[str]) -> dict[str, str]:
+    limits, request = Limits(settings), jobs.with_seed(request)
+    limits.check_request(request)
+    computation = jobs.prepare(request)
+    limits.check_memory(computation.memory)
+    return records.new_record(records.new_job_id(), request, computation, warnings)
+
+
+for _kind in REQUEST_TYPES:
+    _add_route(_kind)
