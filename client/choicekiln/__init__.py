@@ -1,1 +1,87 @@
-"""The choicekiln SDK."""
+"""The SDK of choicekiln, a service that designs discrete choice experiments.
+
+from choicekiln import Client
+
+result = Client().design(study)
+print(result.design)
+"""
+
+from choicekiln._client import AsyncClient, Client
+from choicekiln._exceptions import (
+    APIError,
+    AuthenticationError,
+    ChoicekilnError,
+    ConflictError,
+    InvalidRequestError,
+    JobCancelledError,
+    JobError,
+    JobFailedError,
+    NotFoundError,
+    RateLimitError,
+    ServerError,
+    UnexpectedReplyError,
+    UnreachableError,
+    WaitTimeoutError,
+)
+from choicekiln._models import (
+    ComparisonResult,
+    Design,
+    DesignResult,
+    EstimationResult,
+    EvaluationResult,
+    Export,
+    Result,
+    SimulationResult,
+)
+from choicekiln_schema.design import Questionnaire
+from choicekiln_schema.errors import Fault, Problem
+from choicekiln_schema.jobs import Example, Job, JobStatus
+from choicekiln_schema.metrics import Metrics
+from choicekiln_schema.prior import ParameterPrior, Prior
+from choicekiln_schema.requests import Answer
+from choicekiln_schema.results import StudyCheck
+from choicekiln_schema.search import Search
+from choicekiln_schema.study import Alternative, Attribute, Rule, Study
+
+__all__ = [
+    "APIError",
+    "Alternative",
+    "Answer",
+    "AsyncClient",
+    "Attribute",
+    "AuthenticationError",
+    "ChoicekilnError",
+    "Client",
+    "ComparisonResult",
+    "ConflictError",
+    "Design",
+    "DesignResult",
+    "EstimationResult",
+    "EvaluationResult",
+    "Example",
+    "Export",
+    "Fault",
+    "InvalidRequestError",
+    "Job",
+    "JobCancelledError",
+    "JobError",
+    "JobFailedError",
+    "JobStatus",
+    "Metrics",
+    "NotFoundError",
+    "ParameterPrior",
+    "Prior",
+    "Problem",
+    "Questionnaire",
+    "RateLimitError",
+    "Result",
+    "Rule",
+    "Search",
+    "ServerError",
+    "SimulationResult",
+    "Study",
+    "StudyCheck",
+    "UnexpectedReplyError",
+    "UnreachableError",
+    "WaitTimeoutError",
+]

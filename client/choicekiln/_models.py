@@ -1,0 +1,157 @@
+"""The contract's results, with ways to look at them: as text, in a notebook, and in pandas."""
+
+import html
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import choicekiln_schema.design
+import choicekiln_schema.results
+from choicekiln_schema.analysis import Comparison, Estimation, Simulation
+from choicekiln_schema.base import Level, level_text
+from choicekiln_schema.metrics import Metrics
+from choicekiln_schema.search import SearchReport
+
+if TYPE_CHECKING:
+    import pandas
+
+TableName = Literal["design", "parameters", "prior_used", "comparison", "t_ratios", "power", "estimates"]
+
+_ROWS_IN_A_NOTEBOOK = 600
+
+
+def _data_frame(rows: list[Any], columns: list[str] | None = None) -> "pandas.DataFrame":
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("A data frame needs pandas. Install it with `pip install pandas`.") from error
+    return pandas.DataFrame(rows, columns=columns)
+
+
+class Design(choicekiln_schema.design.Design):
+    """The choice sets. Printed, or shown in a notebook, it is a table with a row for each alternative."""
+
+    def _attributes(self) -> list[str]:
+        """Names in the order that the profiles list them, though a profile may hide some."""
+        names: list[str] = []
+        for listed in dict.fromkeys(tuple(shown.levels) for each in self.sets for shown in each.alternatives):
+            place = len(names)
+            for name in reversed(listed):
+                if name in names:
+                    place = names.index(name)
+                else:
+                    names.insert(place, name)
+        return names
+
+    def _table(self) -> tuple[list[str], list[list[Level | None]]]:
+        attributes = self._attributes()
+        ids = [f"_{name}" if name in attributes else name for name in ("block", "set", "alternative")]
+        return ids + attributes, [
+            [each.block, each.set, shown.name, *map(shown.levels.get, attributes)]
+            for each in self.sets
+            for shown in each.alternatives
+        ]
+
+    def _texts(self) -> list[list[str]]:
+        header, rows = self._table()
+        return [header, *(["" if cell is None else level_text(cell) for cell in row] for row in rows)]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each alternative: `block`, `set`, `alternative`, then the attributes."""
+        header, rows = self._table()
+        return _data_frame(rows, header)
+
+    def __str__(self) -> str:
+        rows = [[" ".join(cell.split()) for cell in row] for row in self._texts()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._texts()
+        head = "".join(f"<th>{html.escape(name)}</th>" for name in header)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>"
+            for row in rows[:_ROWS_IN_A_NOTEBOOK]
+        )
+        rest = f"<p>The first {_ROWS_IN_A_NOTEBOOK} of {len(rows)} rows.</p>" * (len(rows) > _ROWS_IN_A_NOTEBOOK)
+        # The classes keep MathJax from reading "$5 to $10" as a formula.
+        opening = '<table class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{rest}"
+
+
+class Result(choicekiln_schema.results.Result):
+    """The whole outcome of a job. Parts that its kind does not produce are None."""
+
+    design: Design | None = None
+
+    def to_pandas(self, table: TableName | None = None) -> "pandas.DataFrame":
+        """One of the result's tables; by default the main one for its kind."""
+        tables: dict[str, list[dict[str, Any]]] = {}
+        if self.comparison:
+            tables["comparison"] = [
+                {**each.model_dump(exclude={"metrics"}), "d_b": each.metrics.d_b, "db_error": each.metrics.db_error}
+                for each in self.comparison.designs
+            ]
+        if self.simulation:
+            power = self.simulation.power
+            tables["t_ratios"] = [each.model_dump() for each in self.simulation.t_ratios]
+            tables["power"] = [
+                {**each.model_dump(), "power": power.get(each.parameter)} for each in self.simulation.parameters
+            ]
+        if self.estimation:
+            tables["estimates"] = [each.model_dump() for each in self.estimation.estimates]
+        if self.metrics:
+            tables["parameters"] = [each.model_dump() for each in self.metrics.parameters]
+        tables["prior_used"] = [each.model_dump() for each in self.prior_used]
+        name: str = table or ("design" if self.kind == "design" else next(iter(tables)))
+        if name == "design" and self.design:
+            return self.design.to_pandas()
+        if name not in tables:
+            held = ["design"] * bool(self.design) + list(tables)
+            raise ValueError(f"This {self.kind} result has no table {name!r}. Use one of {held}.")
+        return _data_frame(tables[name])
+
+
+class DesignResult(Result):
+    """What `design` returns."""
+
+    design: Design
+    metrics: Metrics
+    search: SearchReport
+
+
+class EvaluationResult(Result):
+    """What `evaluate` returns."""
+
+    metrics: Metrics
+
+
+class ComparisonResult(Result):
+    """What `compare` returns."""
+
+    comparison: Comparison
+
+
+class SimulationResult(Result):
+    """What `simulate` returns."""
+
+    simulation: Simulation
+
+
+class EstimationResult(Result):
+    """What `estimate` returns."""
+
+    estimation: Estimation
+
+
+@dataclass(frozen=True)
+class Export:
+    """A design as a file. `filename` is the name that the service suggests."""
+
+    content: bytes = field(repr=False)
+    media_type: str
+    filename: str
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        Path(path).write_bytes(self.content)

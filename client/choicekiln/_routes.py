@@ -1,0 +1,179 @@
+"""A flow for each route. The docstrings are those of the clients' methods."""
+
+import email.message
+import math
+import uuid
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+from typing import Any
+
+from choicekiln._exceptions import ServerError, UnreachableError
+from choicekiln._flows import Flow
+from choicekiln._http import Session, exchange, fetch, send
+from choicekiln._inputs import (
+    FileLike,
+    JobLike,
+    StudyLike,
+    as_study,
+    as_upload,
+    encode,
+    given,
+    job_path,
+)
+from choicekiln._models import Design, Export, Result
+from choicekiln_schema.design import Design as PlainDesign
+from choicekiln_schema.design import Questionnaire
+from choicekiln_schema.files import Answers, ExportFormat
+from choicekiln_schema.jobs import Example, Job, JobPage, JobStatus
+from choicekiln_schema.metrics import Metrics
+from choicekiln_schema.requests import REQUEST_TYPES, Answer, JobKind, JobRequest
+from choicekiln_schema.results import StudyCheck
+
+_JSON = {"Content-Type": "application/json"}
+_PAGE = 100
+
+
+def submit(
+    client: Session,
+    kind: JobKind,
+    request: JobRequest | Mapping[str, Any],
+    *,
+    idempotency_key: str | None = None,
+    wait: float = 0,
+) -> Flow[Job]:
+    """Start a job and return it at once, or after up to `wait` seconds if that lets it finish.
+
+        job = client.submit("design", {"study": study, "search": {"effort": "thorough"}})
+
+    The same `idempotency_key` and request always give the same job. Without one, a key is made for this call, so
+    that its retries start no second job.
+    """
+    if kind not in REQUEST_TYPES:
+        raise ValueError(f"There is no kind of job {kind!r}. Use one of {list(REQUEST_TYPES)}.")
+    headers = {**_JSON, "Idempotency-Key": idempotency_key or str(uuid.uuid4())}
+    body = encode(request)
+    return fetch(client, Job, "POST", f"/v1/{kind}s", content=body, headers=headers, wait=math.ceil(wait))
+
+
+def job(client: Session, job: JobLike, *, wait: float = 0) -> Flow[Job]:
+    """A job's state: now, or after up to `wait` seconds if that lets it finish."""
+    return fetch(client, Job, "GET", job_path(job), wait=math.ceil(wait))
+
+
+def jobs(client: Session, *, status: JobStatus | str | None = None, limit: int | None = None) -> Flow[list[Job]]:
+    """Your jobs, newest first: all of them, or the first `limit`."""
+    found: list[Job] = []
+    cursor = None
+    while limit is None or len(found) < limit:
+        size = _PAGE if limit is None else min(_PAGE, limit - len(found))
+        query = given(status=status and str(status), limit=size, cursor=cursor)
+        page = yield from fetch(client, JobPage, "GET", "/v1/jobs", params=query)
+        found += page.jobs
+        if (cursor := page.next_cursor) is None:
+            break
+    return found
+
+
+def cancel(client: Session, job: JobLike) -> Flow[Job]:
+    """Stop a job. Its best design so far stays available. A finished job is left as it is."""
+    return fetch(client, Job, "POST", job_path(job, "cancel"))
+
+
+def delete(client: Session, job: JobLike) -> Flow[None]:
+    """Remove a job and its result."""
+    yield from send(client, "DELETE", job_path(job))
+
+
+def result(client: Session, job: JobLike) -> Flow[Result]:
+    """The whole result of any kind of job. Raises `ConflictError` while there is none."""
+    return fetch(client, Result, "GET", job_path(job, "result"))
+
+
+def best_design(client: Session, job: JobLike) -> Flow[Design]:
+    """A job's design: the best so far while it runs. Raises `ConflictError` while there is none."""
+    return fetch(client, Design, "GET", job_path(job, "design"))
+
+
+def metrics(client: Session, job: JobLike) -> Flow[Metrics]:
+    """The metrics of `best_design`."""
+    return fetch(client, Metrics, "GET", job_path(job, "metrics"))
+
+
+def export(client: Session, job: JobLike, format: ExportFormat | str = "csv") -> Flow[Export]:
+    """A job's design as a file.
+
+    client.export(result, "xlsx").save("design.xlsx")
+    """
+    response = yield from send(client, "GET", job_path(job, "export"), params={"format": str(format)})
+    header = email.message.EmailMessage()
+    header["Content-Disposition"] = response.headers.get("Content-Disposition", "attachment")
+    filename = PureWindowsPath(header.get_filename("design")).name  # Drops a folder, written with either slash.
+    return Export(response.content, response.headers.get("Content-Type", ""), filename)
+
+
+def questionnaire(client: Session, job: JobLike, respondent: int) -> Flow[Questionnaire]:
+    """The block and the shuffled sets to show a respondent, counted from 1."""
+    return fetch(client, Questionnaire, "GET", job_path(job, "respondents", respondent))
+
+
+def check(client: Session, study: StudyLike) -> Flow[StudyCheck]:
+    """A study's parameters, fewest sets, prior and warnings. Raises `InvalidRequestError` with its faults."""
+    body = encode({"study": as_study(study)})
+    return fetch(client, StudyCheck, "POST", "/v1/studies/check", content=body, headers=_JSON)
+
+
+def _form(file: FileLike, documents: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """JSON documents go as file parts, since a server holds plain fields to a small size."""
+    files = {name: (f"{name}.json", encode(value), "application/json") for name, value in given(**documents).items()}
+    fields = {name: value if isinstance(value, str) else encode(value) for name, value in given(**options).items()}
+    return {"files": {**files, "file": as_upload(file)}, "data": fields}
+
+
+def import_design(client: Session, /, file: FileLike, *, study: StudyLike, **options: Any) -> Flow[Design]:
+    """Read a design made elsewhere. `options` are the fields of `ImportOptions`.
+
+    design = client.import_design("design.xlsx", study=study)
+    """
+    return fetch(client, Design, "POST", "/v1/imports", **_form(file, {"study": as_study(study)}, options))
+
+
+def import_answers(
+    client: Session,
+    /,
+    file: FileLike,
+    *,
+    study: StudyLike,
+    design: PlainDesign | Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Flow[list[Answer]]:
+    """Read answers from a CSV file or a workbook, checking them against `design` if it is given."""
+    form = _form(file, {"study": as_study(study), "design": design}, options)
+    return (yield from fetch(client, Answers, "POST", "/v1/imports/answers", **form)).answers
+
+
+def examples(client: Session) -> Flow[list[Example]]:
+    """Ready-made requests."""
+    return fetch(client, list[Example], "GET", "/v1/examples")
+
+
+def _probe(client: Session, path: str) -> Flow[bool]:
+    try:
+        yield from exchange(client, client._request("GET", path))
+    except (UnreachableError, ServerError):
+        return False
+    return True
+
+
+def is_alive(client: Session) -> Flow[bool]:
+    """Whether the API answers. It is asked once."""
+    return _probe(client, "/healthz")
+
+
+def is_ready(client: Session) -> Flow[bool]:
+    """Whether a worker can take a job. The service is asked once."""
+    return _probe(client, "/readyz")
+
+
+def prometheus_metrics(client: Session) -> Flow[str]:
+    """The service's own figures, in Prometheus's text format."""
+    return (yield from send(client, "GET", "/metrics")).text
