@@ -1,0 +1,73 @@
+"""Commands that check a study, find its design, and export that."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from choicekiln_schema.parsing import parse_as
+from choicekiln_schema.search import Effort, Search
+from choicekiln_service.cli.errors import CommandError
+from choicekiln_service.cli.inputs import read_source
+from choicekiln_service.cli.options import EXPORT_FORMATS, ApiKey, Formats, Json, Outputs, Seed, StudySource, Url
+from choicekiln_service.cli.outputs import check_writable, choose_format, exported, plan_exports, write
+from choicekiln_service.cli.reports import print_check
+from choicekiln_service.cli.service import Service
+from choicekiln_service.cli.terminal import print_json, write_bytes
+
+
+def design(
+    file: Annotated[str, typer.Argument(help="A JSON request {study, search}, or a bare study; - for standard input.")],
+    effort: Annotated[Effort | None, typer.Option(help="How hard to search. Goes before the file's.")] = None,
+    seconds: Annotated[float | None, typer.Option(help="Search time to spend, instead of an effort.")] = None,
+    seed: Seed = None,
+    formats: Formats = None,
+    paths: Outputs = None,
+    as_json: Json = False,
+    url: Url = None,
+    api_key: ApiKey = None,
+) -> None:
+    """Find a design for a study, and print it with its metrics.
+
+    Without --url, a private service is started and ended again. Ctrl-C cancels, and prints the best design so far.
+    """
+    service, outputs = Service(url, api_key), plan_exports(formats, paths, file)
+    request = read_source(service, file).request
+    search = dict(request.search)
+    if effort is not None or seconds is not None:
+        search.update(effort=effort, seconds=seconds)
+    if seed is not None:
+        search.update(seed=seed)
+    request.search = parse_as(Search, search, at="/search")
+    service.carry_out("design", request, as_json=as_json, outputs=outputs)
+
+
+def check(study: StudySource, as_json: Json = False, url: Url = None, api_key: ApiKey = None) -> None:
+    """Check a study, and list its parameters and their priors."""
+    service = Service(url, api_key)
+    found = service.check(read_source(service, study).study)
+    (print_json if as_json else print_check)(found)
+
+
+def export(
+    job: Annotated[str, typer.Argument(help="A job id, or a file that holds a --json result.")],
+    format: Annotated[str | None, typer.Option(help=f"One of {', '.join(EXPORT_FORMATS)}.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Standard output if left out.")] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+) -> None:
+    """Write a design as a table, a workbook or a survey."""
+    chosen = choose_format(format, output, "--format")
+    if output:
+        check_writable(output, [job])
+    elif chosen in ("xlsx", "xlsform") and sys.stdout.isatty():
+        raise CommandError("A workbook cannot be shown in a terminal. Give --output PATH.")
+    source = read_source(Service(url, api_key), job)
+    if source.result is None or source.design is None:
+        raise CommandError(f"{job} holds no design. Give a job id, or the output of `choicekiln design --json`.")
+    content = exported(source.result.model_copy(update={"design": source.design}), chosen)
+    if output:
+        write(output, content)
+    else:
+        write_bytes(content)

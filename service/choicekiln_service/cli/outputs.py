@@ -1,0 +1,78 @@
+"""Files that commands write. Their paths are tried before any work is done."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from choicekiln_schema.errors import InvalidRequest, suggest
+from choicekiln_schema.files import ExportFormat
+from choicekiln_schema.parsing import parse_as
+from choicekiln_schema.results import Result
+from choicekiln_schema.study import Study
+from choicekiln_service import formats
+from choicekiln_service.cli.errors import FAILED, CommandError
+from choicekiln_service.cli.options import EXPORT_FORMATS
+from choicekiln_service.cli.terminal import say
+
+
+class Output(NamedTuple):
+    format: ExportFormat
+    path: Path
+
+
+def check_writable(path: Path, others: Iterable[str | Path | None]) -> None:
+    """`others` are the command's other files, which this one must not replace."""
+    if any(os.path.realpath(path) == os.path.realpath(other) for other in others if other):
+        raise CommandError(f"{path} is also read or written by this command. Choose another name.")
+    try:
+        if not path.exists():
+            tempfile.TemporaryFile(dir=path.parent).close()
+        elif path.is_file() or path.is_dir():  # Opening a pipe would wait for its reader.
+            path.open("ab").close()
+    except OSError as error:
+        raise CommandError(f"{path} cannot be written: {error.strerror}. Choose another path.") from None
+
+
+def choose_format(name: str | None, path: Path | None, flag: str) -> ExportFormat:
+    """The format that is named, or else the one that the file's ending implies."""
+    implied = "csv" if path is None else path.suffix.lower().removeprefix(".")
+    for known in EXPORT_FORMATS:
+        if known == (name or implied):
+            return known
+    if name:
+        raise CommandError(f"There is no format {name!r}. {suggest(name, EXPORT_FORMATS)}")
+    raise CommandError(f"The format of {path} does not follow from its name. Give {flag}: {', '.join(EXPORT_FORMATS)}.")
+
+
+def plan_exports(names: Sequence[str] | None, paths: Sequence[Path] | None, *inputs: str | None) -> list[Output]:
+    paths = paths or []
+    if names and len(names) != len(paths):
+        raise CommandError("Give one --output PATH for each --export FORMAT, in the same order.")
+    for i, path in enumerate(paths):
+        check_writable(path, [*inputs, *paths[:i]])
+    return [Output(choose_format(names[i] if names else None, path, "--export"), path) for i, path in enumerate(paths)]
+
+
+def exported(result: Result, format: ExportFormat) -> bytes:
+    return formats.export(result, parse_as(Study, result.request.get("study"), at="/study"), format).content
+
+
+def write(path: Path, content: bytes) -> None:
+    path.write_bytes(content)
+    say(f"Wrote {path}")
+
+
+def write_exports(result: Result, outputs: Sequence[Output]) -> None:
+    """Where one cannot be written, the result is put aside, since the search that made it may have been long."""
+    failures = []
+    for format, path in outputs:
+        try:
+            write(path, exported(result, format))
+        except (InvalidRequest, OSError) as error:
+            failures.append(f"{path} was not written. {error}")
+    if failures:
+        with tempfile.NamedTemporaryFile(prefix="choicekiln-result-", suffix=".json", delete=False) as kept:
+            kept.write(result.model_dump_json().encode())
+        raise CommandError("\n".join([*failures, f"To try another format, run: choicekiln export {kept.name}"]), FAILED)

@@ -1,0 +1,203 @@
+"""Results as readable tables."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from choicekiln_schema.analysis import Comparison, Estimation, Simulation
+from choicekiln_schema.base import level_text
+from choicekiln_schema.design import Design, ShownAlternative
+from choicekiln_schema.metrics import Metrics
+from choicekiln_schema.prior import StatedPrior
+from choicekiln_schema.results import Result, StudyCheck
+from choicekiln_schema.search import SearchReport
+from choicekiln_service.cli.terminal import Screen
+
+_ABSENT = "-"
+_CURVE_ROWS = 12
+
+
+def number(value: float | None, form: str = ".4g") -> str:
+    return _ABSENT if value is None else format(value, form)
+
+
+def _with_error(value: float | None, error: float | None, form: str = ".4g") -> str:
+    return number(value, form) + (f" (s.e. {error:.2g})" if value is not None and error else "")
+
+
+def _level(shown: ShownAlternative, attribute: str) -> str:
+    level = shown.levels.get(attribute)
+    return _ABSENT if level is None else level_text(level)
+
+
+def _design(screen: Screen, design: Design, study: dict[str, object], attributes: Sequence[str]) -> None:
+    """A row for each alternative where that fits, and else a table for each set, as a respondent would see it."""
+    screen.heading(f"Design: {study['name']}" if study.get("name") else "Design")
+    blocked = len({each.block for each in design.sets}) > 1
+    header = ["block"] * blocked + ["set", "alt", *attributes]
+    groups = [
+        [
+            [str(each.block) if j == 0 else ""] * blocked
+            + [str(each.set) if j == 0 else "", shown.name, *(_level(shown, name) for name in attributes)]
+            for j, shown in enumerate(each.alternatives)
+        ]
+        for each in design.sets
+    ]
+    if screen.fits([header, *(row for rows in groups for row in rows)]):
+        screen.table(header, *groups)
+    else:
+        for each in design.sets:
+            title = f"Set {each.set}" + f", block {each.block}" * blocked
+            rows = [[name, *(_level(shown, name) for shown in each.alternatives)] for name in attributes]
+            screen.wide_table([[title, *(shown.name for shown in each.alternatives)], *rows])
+    if study.get("opt_out"):
+        screen.line("Every set also offers an opt-out.")
+
+
+def _metrics(screen: Screen, metrics: Metrics, search: SearchReport | None) -> None:
+    screen.heading("Metrics")
+    rows = [
+        ["D_B", _with_error(metrics.d_b, metrics.d_b_standard_error, ".4f"), "higher is better"],
+        ["DB-error", number(metrics.db_error), "lower is better; as in Ngene and idefix"],
+        ["D-error", number(metrics.d_error), "at the prior mean"],
+        ["A-error", number(metrics.a_error), "the mean variance of the estimates"],
+    ]
+    if metrics.s_estimate is not None:
+        rows.append(["S-estimate", str(math.ceil(metrics.s_estimate)), f"respondents, set by {metrics.s_parameter}"])
+    if search and search.balance_efficiency is not None:
+        rows.append(["Balance", f"{search.balance_efficiency:.1%}", "of the efficiency found without it"])
+    screen.table(None, rows)
+    if search:
+        screen.line(f"Search: {search.algorithm}, seed {search.seed}, {search.search_seconds:.1f} s.")
+
+
+def _precision(screen: Screen, metrics: Metrics, priors: Sequence[StatedPrior]) -> None:
+    spreads = {each.parameter: each.sd for each in priors}
+    screen.heading(f"Parameters, with {metrics.respondents} respondents")
+    rows = [
+        [
+            each.parameter,
+            *map(number, (each.prior_mean, spreads.get(each.parameter), each.standard_error)),
+            number(each.t_ratio, ".2f"),
+        ]
+        for each in metrics.parameters
+    ]
+    screen.table(["parameter", "prior mean", "prior sd", "std. error", "t-ratio"], rows, figures=True)
+
+
+def _levels(screen: Screen, metrics: Metrics) -> None:
+    screen.heading("Levels")
+    rows = [
+        [
+            each.attribute,
+            ", ".join(f"{level_text(level)}: {count}" for level, count in zip(each.levels, each.total, strict=True)),
+            number(metrics.overlap.get(each.attribute), ".0%"),
+        ]
+        for each in metrics.level_counts
+    ]
+    screen.table(["attribute", "times shown", "overlap"], rows)
+
+
+def _comparison(screen: Screen, comparison: Comparison, names: Sequence[str]) -> None:
+    names = names or [f"design {each.position}" for each in comparison.designs]
+    screen.heading("Efficiency, relative to the first design")
+    rows = [
+        [
+            name,
+            str(each.sets),
+            number(each.metrics.d_b, ".4f"),
+            number(each.efficiency, ".1%"),
+            number(each.efficiency_standard_error, ".2%"),
+            number(each.efficiency_per_set, ".1%"),
+        ]
+        for name, each in zip(names, comparison.designs, strict=True)
+    ]
+    screen.table(["design", "sets", "D_B", "efficiency", "s.e.", "per set"], rows, figures=True)
+    if comparison.best is not None:
+        screen.line(f"Most information per set: {names[comparison.best - 1]}")
+
+
+def _simulation(screen: Screen, simulation: Simulation) -> None:
+    screen.heading(f"Simulation: {simulation.replications} samples of {simulation.respondents} respondents")
+    needed, curve = simulation.respondents_needed, simulation.t_ratios
+    unmet = f"more than {curve[-1].respondents}" if curve else _ABSENT
+    rows = [
+        ["Respondents needed", str(needed or unmet)],
+        ["EMSE of the estimates", _with_error(simulation.emse_beta, simulation.emse_beta_standard_error)],
+        ["EMSE of the probabilities", _with_error(simulation.emse_p, simulation.emse_p_standard_error)],
+        ["Fits that separated", str(simulation.separated)],
+        ["Fits that did not converge", str(simulation.not_converged)],
+        ["Seed", str(simulation.seed)],
+    ]
+    screen.table(None, rows)
+    screen.heading("Power")
+    rows = [
+        [
+            each.parameter,
+            *map(number, (each.truth, each.mean_estimate, each.standard_deviation)),
+            number(simulation.power.get(each.parameter), ".0%"),
+        ]
+        for each in simulation.parameters
+    ]
+    screen.table(["parameter", "truth", "mean estimate", "sd", "power"], rows, figures=True)
+    if curve:
+        screen.heading("Expected smallest t-ratio")
+        stride = math.ceil(len(curve) / _CURVE_ROWS)
+        sizes = {needed, *(each.respondents for each in curve[::-stride])}
+        rows = [[str(each.respondents), f"{each.smallest_t_ratio:.2f}"] for each in curve if each.respondents in sizes]
+        screen.table(["respondents", "t-ratio"], rows, figures=True)
+
+
+def _estimation(screen: Screen, estimation: Estimation) -> None:
+    screen.heading(f"Estimates from {estimation.answers} answers by {estimation.respondents} respondents")
+    rows = [
+        [
+            each.parameter,
+            number(each.estimate),
+            number(each.standard_error),
+            f"{each.t_ratio:.2f}",
+            f"{each.p_value:.3f}",
+        ]
+        for each in estimation.estimates
+    ]
+    screen.table(["parameter", "estimate", "std. error", "t-ratio", "p-value"], rows, figures=True)
+    screen.line(
+        f"Log-likelihood {estimation.log_likelihood:.2f}; by chance alone {estimation.null_log_likelihood:.2f}."
+    )
+
+
+def _warnings(screen: Screen, warnings: Iterable[str]) -> None:
+    for i, warning in enumerate(dict.fromkeys(warnings)):
+        if i == 0:
+            screen.heading("Warnings")
+        screen.line(f"- {warning}")
+
+
+def print_result(result: Result, names: Sequence[str] = ()) -> None:
+    """Print whichever parts the result has. `names` are those of compared designs."""
+    screen = Screen()
+    if result.design and result.kind == "design":
+        study = result.request["study"]
+        _design(screen, result.design, study, [each["name"] for each in study["attributes"]])
+    if result.metrics:
+        _metrics(screen, result.metrics, result.search)
+        _precision(screen, result.metrics, result.prior_used)
+        _levels(screen, result.metrics)
+    if result.comparison:
+        _comparison(screen, result.comparison, names)
+    if result.simulation:
+        _simulation(screen, result.simulation)
+    if result.estimation:
+        _estimation(screen, result.estimation)
+    _warnings(screen, result.warnings)
+
+
+def print_check(check: StudyCheck) -> None:
+    screen = Screen()
+    screen.line(f"The study is sound. Parameters: {len(check.parameters)}. Fewest sets: {check.fewest_sets}.")
+    screen.heading("Priors, in parameter order")
+    rows = [
+        [each.parameter, each.source, each.distribution, number(each.mean), number(each.sd)]
+        for each in check.prior_used
+    ]
+    screen.table(["parameter", "source", "distribution", "mean", "sd"], rows, figures=True)
+    _warnings(screen, check.warnings)
