@@ -1,0 +1,78 @@
+// Builds elements. Strings always become text nodes, so nothing that a user wrote is read as markup.
+
+function build(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(element, children);
+}
+
+export const h = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+/** Replaces an element's children. Lists are flattened; null and false are skipped. */
+export function fill(element, ...children) {
+  const fragment = document.createDocumentFragment();
+  for (const child of children.flat(Infinity)) if (child != null && child !== false) fragment.append(child);
+  element.replaceChildren(fragment);
+  return element;
+}
+
+let ids = 0;
+export const newId = () => `id${++ids}`;
+
+export const button = (label, onclick, attributes = {}) => h("button", { type: "button", onclick, ...attributes }, label);
+
+export const hint = (...text) => h("p", { class: "hint" }, text);
+
+export const title = (text) => h("h1", { tabindex: -1 }, text);
+
+export function card(heading, ...children) {
+  const id = newId();
+  return h("section", { class: "card", "aria-labelledby": id }, h("h2", { id }, heading), children);
+}
+
+/** A table that scrolls sideways where it must. The first cell of each row is its header. */
+export function table(label, header, rows, kind = "figures") {
+  const row = ([first, ...rest]) => h("tr", {}, h("th", { scope: "row" }, first), rest.map((cell) => h("td", {}, cell)));
+  return h(
+    "div",
+    { class: "scroller", role: "group", "aria-label": label, tabindex: 0 },
+    h(
+      "table",
+      { class: kind },
+      h("thead", {}, h("tr", {}, header.map((name) => h("th", { scope: "col" }, name)))),
+      h("tbody", {}, rows.map(row)),
+    ),
+  );
+}
+
+/** A folded part whose content is built when it is first opened. */
+export function folded(summary, content) {
+  const details = h("details", {}, h("summary", {}, summary));
+  details.addEventListener("toggle", () => details.append(content()), { once: true });
+  return details;
+}
+
+export function warningList(warnings) {
+  return warnings.length > 0 && h("ul", { class: "warnings" }, warnings.map((warning) => h("li", {}, warning)));
+}
+
+/** A problem document, or any other error, as a notice. */
+export function problemNotice(problem) {
+  const faults = (problem.errors ?? []).map((fault) => h("li", {}, `${fault.detail} ${fault.remedy}`));
+  return h("div", { class: "notice", role: "alert" }, faults.length ? h("ul", {}, faults) : (problem.detail ?? problem.message));
+}
+
+/** Runs an action, and shows in `outlet` why it failed, if it does. */
+export async function attempt(outlet, action) {
+  fill(outlet);
+  try {
+    await action();
+  } catch (error) {
+    if (error.name !== "AbortError") fill(outlet, problemNotice(error));
+  }
+}

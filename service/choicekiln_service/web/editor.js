@@ -1,0 +1,133 @@
+// The study view: the form, the service's verdict on it, and the button that starts a search.
+
+import { post } from "./api.js";
+import { attributesCard } from "./attributes.js";
+import { button, card, fill, h, hint, problemNotice, title, warningList } from "./dom.js";
+import { draft } from "./draft.js";
+import { focusOn, placeOf, showFaults } from "./faults.js";
+import { fieldsOf } from "./fields.js";
+import { count } from "./format.js";
+import { jsonView } from "./json-view.js";
+import { searchCard, setsCard } from "./options.js";
+import { priorsCard } from "./priors.js";
+import { rulesCard } from "./rules.js";
+import { starters } from "./starters.js";
+
+const CHECK_AFTER_MILLISECONDS = 400;
+
+/** Parameter names for a study that is refused: they depend on only a part of it. Null if that part is at fault. */
+function parametersOf({ attributes, alternatives, opt_out, interactions }, signal) {
+  const study = { attributes, alternatives, opt_out, interactions, sets: 200, balance: "none" };
+  return post("v1/studies/check", { study }, signal).then((check) => check.parameters, () => null);
+}
+
+export function showEditor(view, signal) {
+  const cards = h("fieldset", { class: "stack" });
+  const form = h("form", { id: "study", novalidate: true, oninput: () => changed(), onsubmit: submit }, cards);
+  const verdict = h("div", { class: "verdict", "aria-live": "polite" });
+  const start = h("button", { class: "primary", form: "study" }, "Find a design");
+  const json = jsonView((readable) => {
+    cards.disabled = start.disabled = !readable;
+    if (readable) draw();
+    if (readable) checkSoon();
+  });
+  let [priors, names, timer, checking, submitting] = [null, null, 0, new AbortController(), false];
+  let spareEmpty = true;
+
+  function draw() {
+    const { study } = draft.request;
+    priors = priorsCard(study, redraw);
+    priors.update(names);
+    fill(
+      cards,
+      card("Study", fieldsOf(study, "/study").text("name", "Title", { placeholder: "Untitled study" })),
+      attributesCard(study, redraw),
+      setsCard(study, redraw),
+      rulesCard(study, redraw),
+      priors.element,
+      searchCard(draft.request, redraw),
+    );
+  }
+
+  function redraw(pointer) {
+    spareEmpty = true;
+    draw();
+    changed();
+    focusOn(placeOf(form, pointer));
+  }
+
+  function startOver() {
+    names = null;
+    cards.disabled = start.disabled = false;
+    fill(verdict, hint("Checking…"));
+    redraw("");
+  }
+
+  function changed() {
+    json.refresh();
+    checkSoon();
+  }
+
+  function stopChecking() {
+    clearTimeout(timer);
+    checking.abort();
+    checking = new AbortController();
+  }
+
+  function checkSoon() {
+    draft.save();
+    stopChecking();
+    timer = setTimeout(check, CHECK_AFTER_MILLISECONDS, checking.signal);
+  }
+
+  async function check(outdated) {
+    try {
+      const found = await post("v1/studies/check", { study: draft.request.study }, outdated);
+      priors.update((names = found.parameters), found.prior_used);
+      showFaults(form, []);
+      const size = `${count(names.length, "parameter")}, which need at least ${count(found.fewest_sets, "set")}.`;
+      fill(verdict, h("p", { class: "sound" }, h("strong", {}, "The study is sound. "), size), warningList(found.warnings));
+    } catch (error) {
+      const found = error.status === 422 && (await parametersOf(draft.request.study, outdated));
+      if (outdated.aborted) return;
+      if (found) priors.update((names = found));
+      refuse(error);
+    }
+  }
+
+  function refuse(error) {
+    const faults = showFaults(form, error.errors ?? [], { spareEmpty });
+    const item = ({ place, pointer, detail, remedy }) =>
+      h("li", {}, place ? button(detail, () => focusOn(place), { class: "link" }) : `${pointer}: ${detail} ${remedy}`);
+    if (faults.length) {
+      const heading = h("strong", {}, `${count(faults.length, "thing")} to mend`);
+      fill(verdict, h("div", { class: "notice" }, heading, h("ul", {}, faults.map(item))));
+    } else {
+      fill(verdict, error.errors?.length ? hint("Fill in the empty fields, or start from an example.") : problemNotice(error));
+    }
+    return faults;
+  }
+
+  async function submit(event) {
+    event.preventDefault();
+    if (submitting) return;
+    [submitting, spareEmpty] = [true, false];
+    stopChecking();
+    try {
+      location.hash = `#/jobs/${(await post("v1/designs", draft.request)).id}`;
+    } catch (error) {
+      focusOn(refuse(error)[0]?.place);
+    }
+    submitting = false;
+  }
+
+  signal.addEventListener("abort", stopChecking);
+  fill(
+    view,
+    title("Design a choice experiment"),
+    h("p", { class: "lead" }, "Describe your study, and get the choice sets that tell you the most for each answer."),
+    starters(startOver, signal),
+    h("div", { class: "editor" }, form, h("aside", { class: "stack" }, card("Check", verdict, start), json.element)),
+  );
+  startOver();
+}

@@ -1,0 +1,86 @@
+// Form controls, each bound to one field of the request and marked with that field's JSON pointer.
+
+import { button, h, newId } from "./dom.js";
+
+const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+export const isNumeral = (text) => NUMBER.test(text) && Number.isFinite(Number(text));
+
+export const pointerTo = (at, key) => `${at}/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`;
+
+/** An element where the faults at or below `pointer` appear. */
+export const place = (pointer, attributes, ...children) =>
+  h("div", { "data-pointer": pointer, ...attributes }, children, h("div", { class: "faults", id: newId() }));
+
+export function labelled(label, control, { pointer, hint, kind = "" } = {}) {
+  control.id = newId();
+  const note = hint && h("p", { class: "hint", id: newId() }, hint);
+  const parts = [h("label", { for: control.id }, label), control];
+  const field = place(pointer, { class: `field ${kind}` }, control.type === "checkbox" ? parts.reverse() : parts, note);
+  control.setAttribute("aria-describedby", [field.lastChild.id, note?.id].join(" ").trim());
+  return field;
+}
+
+/** `choices` are pairs of a value and its label. A `value` that is not among them is added, so that it is not lost. */
+export function select(choices, value, onchoose) {
+  const all = choices.some(([each]) => each === value) ? choices : [...choices, [value, JSON.stringify(value)]];
+  const options = all.map(([each, label]) => h("option", { selected: each === value }, label));
+  return h("select", { oninput: (event) => onchoose(all[event.target.selectedIndex][0]) }, options);
+}
+
+/** Controls for the fields of `object`, which lies at the pointer `at`. An emptied control removes its field. */
+export function fieldsOf(object, at) {
+  const set = (key, value) => (value === undefined ? delete object[key] : (object[key] = value));
+  const wrap = (key, label, control, options) => labelled(label, control, { pointer: pointerTo(at, key), ...options });
+  const input = (key, label, read, options = {}) => {
+    const control = h("input", { value: object[key], placeholder: options.placeholder, autocomplete: "off" });
+    control.addEventListener("input", () => set(key, control.value.trim() ? read(control.value.trim()) : options.empty));
+    return wrap(key, label, control, options);
+  };
+  return {
+    text: (key, label, options) => input(key, label, String, options),
+    // What is not a number is sent as typed, and the service says what is wrong with it.
+    number: (key, label, options) => input(key, label, (text) => (isNumeral(text) ? Number(text) : text), options),
+    choice: (key, label, choices, { fallback, ...options } = {}) =>
+      wrap(key, label, select(choices, object[key] ?? fallback, (value) => set(key, value)), options),
+    flag(key, label, options) {
+      const control = h("input", { type: "checkbox", checked: object[key] === true });
+      control.addEventListener("input", () => set(key, control.checked || undefined));
+      return wrap(key, label, control, { kind: "flag", ...options });
+    },
+  };
+}
+
+const NAMES = {
+  alternatives: "Labelled alternatives",
+  interactions: "Interactions",
+  allowed_profiles: "Allowed profiles",
+  constant_attributes: "Attributes held equal in each set",
+  balance: "Balanced attributes",
+  mean: "Prior means",
+  covariance: "Prior covariance",
+  draws: "Prior draws",
+  initial_design: "Design to start from",
+};
+
+function gist(value) {
+  const word = (item) => item?.name ?? (typeof item === "string" ? item : JSON.stringify(item));
+  const text = Array.isArray(value) ? value.slice(0, 30).map(word).join(", ") : word(value);
+  return text.length > 90 ? `${text.slice(0, 90)}…` : text;
+}
+
+/** Lists the fields of `object` that have no control. They are sent as they are, unless the user removes them. */
+export function keptFields(object, at, shown, redraw) {
+  const keys = Object.keys(object).filter((key) => !shown.includes(key) && object[key] != null && object[key].length !== 0);
+  const row = (key) => {
+    const name = Object.hasOwn(NAMES, key) ? NAMES[key] : key;
+    const remove = () => {
+      delete object[key];
+      redraw(at);
+    };
+    const parts = [h("span", {}, h("strong", {}, name), " ", gist(object[key]))];
+    parts.push(button("Remove", remove, { class: "small", "aria-label": `Remove ${name}` }));
+    return place(pointerTo(at, key), { class: "kept-field" }, parts);
+  };
+  return keys.length > 0 && h("div", { class: "kept" }, h("p", {}, "Also set. Change these in the JSON view."), keys.map(row));
+}

@@ -1,0 +1,18 @@
+// Numbers and words as the page shows them.
+
+export const fixed = (value, decimals) => (value == null ? "–" : value.toFixed(decimals));
+
+export const significant = (value, digits = 3) => (value == null ? "–" : String(Number(value.toPrecision(digits))));
+
+export const percent = (value, decimals = 0) => (value == null ? "–" : `${(100 * value).toFixed(decimals)}%`);
+
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+export const moment = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+export const jobName = (job) => job.name ?? "Untitled study";
+
+/** An object's own field: an attribute may well be named "constructor". */
+export const own = (object, key) => (object != null && Object.hasOwn(object, key) ? object[key] : undefined);
+
+export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);

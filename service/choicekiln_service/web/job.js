@@ -1,0 +1,54 @@
+// The view of one job: its progress while it runs, then its result.
+
+import { call, jobPath, resultOf } from "./api.js";
+import { lineChart } from "./chart.js";
+import { button, card, fill, h, hint, problemNotice, title, warningList } from "./dom.js";
+import { draft } from "./draft.js";
+import { isFinished } from "./follow.js";
+import { jobName, moment } from "./format.js";
+import { watch } from "./progress.js";
+import { resultCards } from "./result.js";
+
+export const statusTag = (status) => h("span", { class: `tag ${status}` }, status);
+
+function editButton({ study, search }, estimation) {
+  const edit = () => {
+    draft.replace({ study: estimation ? { ...study, prior: estimation.prior } : study, search });
+    location.hash = "#/";
+  };
+  return button(estimation ? "Design again with these estimates" : "Edit this study", edit);
+}
+
+export async function showJob(view, id, query, signal) {
+  const [heading, about, actions] = [title("Job"), h("p", { class: "about" }), h("div", { class: "actions" })];
+  const [status, bar, body] = [h("span", { role: "status" }), h("div"), h("div", { class: "stack" })];
+  fill(view, h("div", { class: "job-head" }, h("div", {}, heading, about), actions), body);
+  let job = await call(jobPath(id), { signal });
+  heading.textContent = jobName(job);
+  document.title = `${jobName(job)} · choicekiln`;
+  const facts = [job.kind, moment(job.created_at), job.seed != null && `seed ${job.seed}`].filter(Boolean).join(" · ");
+  fill(about, status, facts, h("a", { href: `#/jobs/${job.id}` }, "Link to this job"));
+
+  const chart = lineChart({ name: "Best D_B against search time", xLabel: "Seconds of search", yLabel: "Best D_B", steps: true });
+  const note = hint("D_B measures the information in a design. Higher is better.");
+  const search = job.kind === "design" ? card("Search", bar, chart.element, note) : card("Progress", bar);
+  const points = [];
+  if (!isFinished(job)) fill(body, search, warningList(job.warnings));
+  job = await watch(bar, job, signal, ({ status: word, progress }) => {
+    if (status.textContent !== word) fill(status, statusTag(word));
+    if (progress.best_d_b == null) return;
+    points.push([progress.search_seconds, progress.best_d_b]);
+    chart.draw(points);
+  });
+
+  const result = job.status === "failed" ? null : await resultOf(id, signal);
+  const cancelled = result?.design ? "This is the best design found before you cancelled." : "The job was cancelled.";
+  fill(actions, result?.request.study && editButton(result.request, result.estimation));
+  fill(
+    body,
+    job.error && [problemNotice(job.error), h("p", {}, h("a", { href: "#/" }, "Back to the study"))],
+    job.status === "cancelled" && h("p", { class: "note" }, cancelled),
+    result && resultCards(job, result, { search: points.length > 1 && search, query, signal }),
+  );
+  if (document.activeElement === document.body) heading.focus({ preventScroll: true });
+}

@@ -1,0 +1,60 @@
+// The parts of the form for the choice sets and for the search.
+
+import { card, h } from "./dom.js";
+import { fieldsOf, keptFields, place } from "./fields.js";
+
+const BALANCES = [
+  ["auto", "Linear attributes"],
+  ["all", "All attributes"],
+  ["none", "None"],
+];
+const EFFORTS = [
+  ["quick", "Quick: a first look"],
+  ["standard", "Standard"],
+  ["thorough", "Thorough: for fieldwork"],
+];
+
+export function setsCard(study, redraw) {
+  const fields = fieldsOf(study, "/study");
+  const simple = ["alternatives", "balance"].filter((key) => !Array.isArray(study[key]));
+  const shown = ["name", "attributes", "sets", "blocks", "opt_out", "no_dominance", "rules", "prior", ...simple];
+  return card(
+    "Choice sets",
+    place(
+      "/study",
+      {},
+      h(
+        "div",
+        { class: "columns" },
+        simple.includes("alternatives") && fields.number("alternatives", "Alternatives in a set", { placeholder: 2 }),
+        fields.number("sets", "Sets in all"),
+        fields.number("blocks", "Blocks", { placeholder: 1, hint: "A respondent answers one." }),
+        simple.includes("balance") && fields.choice("balance", "Balance levels of", BALANCES, { fallback: "auto" }),
+      ),
+      fields.flag("opt_out", "Offer an opt-out (“None of these”)"),
+      fields.flag("no_dominance", "No alternative may be plainly better than another"),
+      keptFields(study, "/study", shown, redraw),
+    ),
+  );
+}
+
+export function searchCard(request, redraw) {
+  const search = (request.search ??= {});
+  const fields = fieldsOf(search, "/search");
+  const timed = search.seconds != null && search.effort == null;
+  return card(
+    "Search",
+    place(
+      "/search",
+      {},
+      h(
+        "div",
+        { class: "columns" },
+        !timed && fields.choice("effort", "Effort", EFFORTS, { fallback: "standard" }),
+        fields.number("seed", "Seed", { placeholder: "Random", hint: "The same seed and effort give the same design." }),
+      ),
+      keptFields(search, "/search", ["effort", "seed"], redraw),
+    ),
+    keptFields(request, "", ["study", "search"], redraw),
+  );
+}

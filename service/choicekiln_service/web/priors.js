@@ -1,0 +1,91 @@
+// The part of the form for priors: a row for each parameter that the service finds in the study.
+
+import { button, card, fill, h, hint } from "./dom.js";
+import { focusOn, placeOf } from "./faults.js";
+import { fieldsOf, keptFields, place, pointerTo, select } from "./fields.js";
+import { isObject, own, significant } from "./format.js";
+
+const AT = "/study/prior/parameters";
+const KINDS = {
+  automatic: { label: "Not known" },
+  positive: { label: "Positive", start: { sign: "positive" } },
+  negative: { label: "Negative", start: { sign: "negative" } },
+  normal: { label: "Normal", start: { distribution: "normal" }, numbers: { mean: "Mean", sd: "SD" } },
+  uniform: { label: "Uniform", start: { distribution: "uniform" }, numbers: { low: "From", high: "To" } },
+  lognormal: { label: "Lognormal", start: { distribution: "lognormal" }, numbers: { mu: "Mu", sigma: "Sigma" } },
+};
+const SIGNS = [
+  ["positive", "+"],
+  ["negative", "−"],
+];
+
+function kindOf(belief) {
+  if (!isObject(belief)) return "automatic";
+  const given = (kind) => Object.keys(KINDS[kind].numbers ?? {}).some((key) => belief[key] != null);
+  const named = [belief.distribution, Object.keys(KINDS).find(given), belief.sign];
+  return named.find((kind) => own(KINDS, kind)) ?? "automatic";
+}
+
+function setBelief(study, name, belief) {
+  const parameters = { ...study.prior?.parameters, [name]: belief };
+  if (!belief) delete parameters[name];
+  study.prior = { ...study.prior, parameters };
+  if (Object.keys(parameters).length === 0) delete study.prior.parameters;
+  if (Object.values(study.prior).every((value) => value == null)) delete study.prior;
+}
+
+function priorRow(study, name, stale, redraw) {
+  const at = pointerTo(AT, name);
+  const belief = () => own(study.prior?.parameters, name);
+  const [numbers, used] = [h("div", { class: "prior-numbers" }), h("p", { class: "hint", "data-used": name })];
+  const drawNumbers = () => {
+    const [kind, fields] = [kindOf(belief()), fieldsOf(belief(), at)];
+    fill(
+      numbers,
+      Object.entries(KINDS[kind].numbers ?? {}).map(([key, label]) => fields.number(key, label)),
+      kind === "lognormal" && fields.choice("sign", "Sign", SIGNS, { fallback: "positive" }),
+      !KINDS[kind].numbers && used,
+    );
+  };
+  const choices = Object.entries(KINDS).map(([kind, { label }]) => [kind, label]);
+  const kinds = select(choices, kindOf(belief()), (kind) => {
+    setBelief(study, name, structuredClone(KINDS[kind].start));
+    drawNumbers();
+  });
+  kinds.ariaLabel = `Prior of ${name}`;
+  drawNumbers();
+  const remove = () => {
+    setBelief(study, name, undefined);
+    redraw("/study/prior");
+  };
+  const label = h("span", {}, h("code", {}, name), stale && button("Remove", remove, { class: "small" }));
+  return place(at, { class: "prior", role: "group", "aria-label": name }, label, kinds, numbers);
+}
+
+/** Returns the card, and `update`, which takes the latest parameter names and the priors that they were given. */
+export function priorsCard(study, redraw) {
+  const rows = h("div");
+  const byName = ["mean", "covariance", "draws"].every((key) => study.prior?.[key] == null);
+  let drawn;
+  const update = (names, stated = []) => {
+    if (byName && drawn !== JSON.stringify(names)) {
+      drawn = JSON.stringify(names);
+      const focused = rows.contains(document.activeElement) && document.activeElement.closest("[data-pointer]");
+      const all = [...new Set([...(names ?? []), ...Object.keys(study.prior?.parameters ?? {})])];
+      fill(rows, all.map((name) => priorRow(study, name, Boolean(names) && !names.includes(name), redraw)));
+      if (all.length === 0) fill(rows, h("p", { class: "empty" }, "Parameters appear here once the attributes are complete."));
+      if (focused) focusOn(placeOf(rows, focused.dataset.pointer));
+    }
+    for (const note of rows.querySelectorAll("[data-used]")) {
+      const prior = stated.find((each) => each.parameter === note.dataset.used);
+      const source = prior?.source === "order" ? ", from the order of its levels" : "";
+      note.textContent = prior ? `Mean ${significant(prior.mean, 2)}, SD ${significant(prior.sd, 2)}${source}` : "";
+    }
+  };
+  const element = card(
+    "Priors",
+    hint("What you expect of each effect on utility. A sign alone helps; estimates from a pilot help most."),
+    place("/study/prior", {}, rows, keptFields(study.prior ?? {}, "/study/prior", byName ? ["parameters"] : [], redraw)),
+  );
+  return { element, update };
+}
