@@ -1,11 +1,180 @@
 """Read a design that was made elsewhere."""
 
-from choicekiln_schema.design import Design
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from choicekiln_schema.design import ChoiceSet, Design, ShownAlternative
+from choicekiln_schema.errors import invalid, listing
 from choicekiln_schema.files import ImportOptions
-from choicekiln_schema.study import Study
-from choicekiln_service.formats.limits import DEFAULT_LIMITS, FileLimits
+from choicekiln_schema.layout import Layout
+from choicekiln_schema.study import Profile, Study
+from choicekiln_schema.validation import validate_study
+from choicekiln_service.formats.grouping import Grouper, Key
+from choicekiln_service.formats.headers import Header, HeaderReader
+from choicekiln_service.formats.limits import DEFAULT_LIMITS, FileLimits, FileTooLarge
+from choicekiln_service.formats.profiles import ProfileReader
+from choicekiln_service.formats.tables import Row, Table, read_table, refuse_options
+
+
+class _Set(NamedTuple):
+    key: Key
+    first: Row
+    profiles: list[Profile]
 
 
 def read_design(study: Study, data: bytes, options: ImportOptions, *, limits: FileLimits = DEFAULT_LIMITS) -> Design:
     """Read a long, wide, coded, Sawtooth, JMP or Ngene design from a text file or a workbook."""
-    raise NotImplementedError
+    layout = validate_study(study)
+    refuse_options(options, ["set_numbers"], "it is for answers, and this is a design")
+    table, header = read_table(data, options, limits, layout, HeaderReader(layout, options.columns))
+    return design_from_table(layout, table, header, options, limits)
+
+
+def design_from_table(
+    layout: Layout, table: Table, header: Header, options: ImportOptions, limits: FileLimits
+) -> Design:
+    _keep_one_design(table, header, options)
+    _drop_false_respondents(table, header)
+    grouper = Grouper(layout, table, header)
+    _refuse_doubtful_columns(layout, header, grouper)
+    found = grouper.sets()
+    profiles = ProfileReader(layout, table, header).read(found, options.cells)
+    sets = [_Set(each.key, each.first, shown) for each, shown in zip(found, profiles, strict=True)]
+    if "respondent" in header.roles:
+        sets = _distinct_questionnaires(table, sets)
+    if header.sawtooth:
+        sets = _versions(layout.study, sets, options, limits)
+    else:
+        refuse_options(options, ["version", "fixed_tasks"], "the header is not Sawtooth's Version, Task, Concept")
+    return _numbered(layout, table, sets)
+
+
+def _keep_one_design(table: Table, header: Header, options: ImportOptions) -> None:
+    if "design" not in header.roles:
+        refuse_options(options, ["design_number"], "the file has no `Design` column")
+        return
+    column = header.roles["design"]
+    if options.design_number is None and len({row.cells[column].strip() for row in table.rows} - {""}) < 2:
+        return
+    designs: dict[int | None, list[Row]] = defaultdict(list)
+    for row in table.rows:
+        designs[table.count(row, column)].append(row)
+    if options.design_number not in designs:
+        at = "/file" if options.design_number is None else "/design_number"
+        raise invalid(at, f"The file holds the designs {listing(designs)}.", "Set `design_number` to one of them.")
+    table.rows = designs[options.design_number]
+
+
+def _drop_false_respondents(table: Table, header: Header) -> None:
+    """A column such as `id` names respondents only if some of them have several sets."""
+    column, sets = header.roles.get("respondent"), header.roles.get("set", header.roles.get("observation"))
+    if column is None:
+        return
+    respondents = {row.cells[column] for row in table.rows}
+    if sets is None or len({(row.cells[column], row.cells[sets]) for row in table.rows}) == len(respondents):
+        del header.roles["respondent"]
+        if len(respondents) < len(table.rows):
+            header.unknown.append(column)
+
+
+def _refuse_doubtful_columns(layout: Layout, header: Header, grouper: Grouper) -> None:
+    """Other columns are skipped, unless one of them may be the block, set or alternative under another name."""
+    lacking = {
+        "block": layout.study.blocks > 1 and not header.roles.keys() & {"block", "respondent"},
+        "set": grouper.set_column is None and grouper.row_names is None,
+        "alternative": grouper.token_column is None and not header.wide,
+    }
+    if header.unknown and (roles := " or ".join(f"`{role}`" for role in lacking if lacking[role])):
+        others = listing(header.cells[column].strip()[:60] for column in header.unknown)
+        raise invalid(
+            "/file",
+            f"There is no column {roles}, but there are columns that are not recognised: {others}.",
+            f"Rename one to {roles} if that is what it holds, and otherwise remove them.",
+        )
+
+
+def _distinct_questionnaires(table: Table, sets: list[_Set]) -> list[_Set]:
+    """Keep each questionnaire once, in whatever order later respondents see it. Each one is a block."""
+    by_respondent = defaultdict(list)
+    for each in sets:
+        by_respondent[each.key.respondent, each.key.block].append(each)
+    blocks: dict[object, int] = {}
+    kept = []
+    for (_, block), own in by_respondent.items():
+        shown = Counter(frozenset(frozenset(profile.items()) for profile in each.profiles) for each in own)
+        identity = block, frozenset(shown.items())
+        if identity in blocks:
+            continue
+        if block is not None and block in blocks.values():
+            detail = f"this respondent's sets differ from those of an earlier one in block {block}."
+            raise table.fault(own[0].first, None, detail, "Remove the block column to make each respondent a block.")
+        blocks[identity] = len(blocks) + 1 if block is None else block
+        kept += [each._replace(key=Key(None, blocks[identity], each.key.set)) for each in own]
+    return kept
+
+
+def _versions(study: Study, sets: list[_Set], options: ImportOptions, limits: FileLimits) -> list[_Set]:
+    """Sawtooth's versions are blocks. Version 0 holds the fixed tasks, which every respondent sees."""
+    versions: dict[int, list[_Set]] = defaultdict(list)
+    for each in sorted(sets, key=lambda each: (each.key.block, each.key.set)):
+        versions[each.key.block or 0].append(each)
+    fixed = versions.pop(0, [])
+    if not versions:
+        raise invalid("/file", "The file has only fixed tasks, in version 0.", "Number the versions from 1.")
+    sizes = {len(own) for own in versions.values()}
+    if isinstance(options.version, int):
+        if options.version not in versions:
+            raise invalid("/version", f"The file has the versions {listing(versions)}.", "Choose one of them.")
+        versions = {1: versions[options.version]}
+    elif options.version is None and len(versions) > study.blocks == 1 and study.sets - min(sizes) in (0, len(fixed)):
+        raise invalid(
+            "/file",
+            f"The file has {len(versions)} versions, but the study is one block the size of a single version.",
+            "Set `version` to the number of one, or to `all` to read each as a block.",
+        )
+    if not fixed:
+        refuse_options(options, ["fixed_tasks"], "the file has no version 0")
+    elif options.fixed_tasks is None and sizes != {study.sets // study.blocks}:
+        if sizes != {study.sets // study.blocks - len(fixed)}:
+            raise invalid(
+                "/file",
+                f"Version 0 holds {len(fixed)} fixed tasks, and the study's size does not tell whether they count.",
+                "Set `fixed_tasks` to `drop` or `include`.",
+            )
+        options = options.model_copy(update={"fixed_tasks": "include"})
+    added = fixed if options.fixed_tasks == "include" else []
+    if len(added) * len(versions) > limits.rows:
+        raise FileTooLarge(limits.rows, "rows, once its fixed tasks are added to every version")
+    return [each._replace(key=Key(None, block, None)) for block, own in versions.items() for each in own + added]
+
+
+def _numbered(layout: Layout, table: Table, sets: list[_Set]) -> Design:
+    """Keep the file's set numbers where they are unique; number on through the blocks where they restart."""
+    seen: dict[Key, Row] = {}
+    for each in sets:
+        if each.key.set is not None and seen.setdefault(each.key, each.first) is not each.first:
+            detail = f"set {each.key.set} is already in row {seen[each.key].number}."
+            raise table.fault(each.first, None, detail, "Remove the repeat, or add a `block` column.")
+    numbers = [each.key.set for each in sets if each.key.set is not None]
+    if len(set(numbers)) < len(numbers):
+        sets = sorted(sets, key=lambda each: (each.key.block, each.key.set))
+    if len(set(numbers)) < len(sets):
+        numbers = list(range(1, len(sets) + 1))
+    blocks = [1 if each.key.block is None else each.key.block for each in sets]
+    return Design(
+        sets=[
+            ChoiceSet.model_construct(
+                set=number,
+                block=block,
+                alternatives=[
+                    ShownAlternative.model_construct(name=name, levels=profile)
+                    for name, profile in zip(layout.alternative_index, each.profiles, strict=True)
+                ],
+            )
+            for each, number, block in zip(sets, _from_one(numbers), _from_one(blocks), strict=True)
+        ]
+    )
+
+
+def _from_one(numbers: list[int]) -> list[int]:
+    return [number + 1 for number in numbers] if 0 in numbers else numbers

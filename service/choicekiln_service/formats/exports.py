@@ -2,9 +2,13 @@
 
 from typing import NamedTuple
 
+from choicekiln_schema.errors import invalid
 from choicekiln_schema.files import ExportFormat
 from choicekiln_schema.results import Result
 from choicekiln_schema.study import Study
+
+_CSV = "text/csv; charset=utf-8"
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 class File(NamedTuple):
@@ -17,4 +21,24 @@ class File(NamedTuple):
 
 def export(result: Result, study: Study, format: ExportFormat) -> File:
     """Write the result's design, or say why the format cannot hold it."""
-    raise NotImplementedError
+    # These load NumPy and openpyxl, which the command line should not wait for when it only reads a request.
+    from choicekiln_engine.model import Model
+    from choicekiln_service.formats import design_tables, report, surveys
+
+    if result.design is None:
+        raise invalid("/format", f"This {result.kind} has no design to export.", "Export a job that has one.")
+    model = Model(study)
+    layout, indexed = model.layout, model.index(result.design)
+    design = model.design(indexed.levels, indexed.blocks)
+    for each, number in zip(design.sets, indexed.ids.tolist(), strict=True):
+        each.set = number
+    if format == "qualtrics":
+        return File(surveys.qualtrics(layout, design), "text/plain; charset=utf-8", "txt")
+    if format == "surveyjs":
+        return File(surveys.surveyjs(layout, design), "application/json", "json")
+    if format == "xlsform":
+        return File(surveys.xlsform(layout, design), _XLSX, "xlsx")
+    rows = design_tables.readable(layout, design, design_tables.ROWS[format](model, design))
+    if format == "xlsx":
+        return File(report.report(result, layout, rows), _XLSX, "xlsx")
+    return File(design_tables.write_csv(rows, quote_header=format == "sawtooth"), _CSV, "csv")

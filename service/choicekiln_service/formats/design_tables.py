@@ -1,0 +1,137 @@
+"""A design as rows: long, wide, coded and Sawtooth's."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterable
+
+from choicekiln_engine.model import Model
+from choicekiln_schema.base import Level, level_text
+from choicekiln_schema.design import Design
+from choicekiln_schema.errors import InvalidRequest, invalid
+from choicekiln_schema.files import ImportOptions
+from choicekiln_schema.layout import Layout
+from choicekiln_schema.requests import OPT_OUT
+from choicekiln_service.formats.cells import fold, guard
+from choicekiln_service.formats.designs import design_from_table
+from choicekiln_service.formats.headers import HeaderReader
+from choicekiln_service.formats.levels import LEVELS, AmbiguousNumbers
+from choicekiln_service.formats.limits import DEFAULT_LIMITS
+from choicekiln_service.formats.tables import Row, Table
+
+Rows = list[list[Level | None]]
+"""The header first."""
+
+
+def _header(roles: Iterable[str], names: list[str]) -> list[Level | None]:
+    """Where an attribute is called `set`, the column of set numbers becomes `set_`."""
+    taken, header = set(map(fold, names)), list[Level | None]()
+    for role in roles:
+        while role in taken:
+            role += "_"
+        header.append(role)
+    return [*header, *names]
+
+
+def long_rows(model: Model, design: Design) -> Rows:
+    names = list(model.layout.attribute_index)
+    rows = [_header(["block", "set", "alternative"], names)]
+    for each in design.sets:
+        rows += [[each.block, each.set, one.name, *map(one.levels.get, names)] for one in each.alternatives]
+        if model.study.opt_out:
+            rows.append([each.block, each.set, OPT_OUT, *[None] * len(names)])
+    return rows
+
+
+def wide_rows(model: Model, design: Design) -> Rows:
+    layout = model.layout
+    columns = {(0, each.name): each.name for each in layout.attributes if each.context}
+    for j, alternative in enumerate(layout.alternatives):
+        kept = [each.name for each in layout.attributes if not each.context and each.name not in alternative.omit]
+        columns |= {(j, name): f"{alternative.name}.{name}" for name in kept}
+    rows = [_header(["block", "set"], list(columns.values()))]
+    for each in design.sets:
+        rows.append([each.block, each.set, *(each.alternatives[j].levels.get(name) for j, name in columns)])
+    return rows
+
+
+def coded_rows(model: Model, design: Design) -> Rows:
+    """The model matrix. A context has no column in it, so its levels follow the last parameter."""
+    layout = model.layout
+    contexts = [each.name for each in layout.attributes if each.context]
+    ids = [*layout.alternative_index, OPT_OUT]
+    rows = [_header(["block", "set", "alternative"], [*model.names, *contexts])]
+    for each, matrix in zip(design.sets, model.matrix(model.index(design).levels).tolist(), strict=True):
+        for j, coded in enumerate(matrix):
+            levels = each.alternatives[j].levels if j < len(each.alternatives) else {}
+            rows.append([each.block, each.set, ids[j], *coded, *map(levels.get, contexts)])
+    return rows
+
+
+def sawtooth_rows(model: Model, design: Design) -> Rows:
+    """Positions from 1, and 0 for an attribute that is not shown."""
+    sizes = Counter(each.block for each in design.sets)
+    numbered = sorted((each.block, each.set) for each in design.sets)
+    if len(set(sizes.values())) > 1 or [number for _, number in numbered] != list(range(1, len(numbered) + 1)):
+        raise invalid(
+            "/format",
+            "A Sawtooth file has equal versions and no set numbers, so answers could not be tied to this design.",
+            "Use equal blocks, and number the sets 1, 2, ... block by block; or use `csv`.",
+        )
+    names = [f"Att {k} - {name}" for k, name in enumerate(model.layout.attribute_index, start=1)]
+    rows: Rows = [["Version", "Task", "Concept", *names]]
+    levels, blocks, ids = model.index(design)
+    positions = (levels + 1) % (model.hidden + 1)
+    for s in ids.argsort():
+        task = int(ids[s] - 1) % sizes[blocks[s]] + 1
+        rows += [[int(blocks[s]), task, j, *row] for j, row in enumerate(positions[s].tolist(), start=1)]
+    return rows
+
+
+ROWS = {"csv": long_rows, "xlsx": long_rows, "wide": wide_rows, "coded": coded_rows, "sawtooth": sawtooth_rows}
+
+
+def _text(cell: Level | None) -> str:
+    return "" if cell is None else guard(cell) if isinstance(cell, str) else level_text(cell)
+
+
+def readable(layout: Layout, design: Design, rows: Rows) -> Rows:
+    """Make sure that the rows read back as the design. Numbers that could be positions get a column that says not."""
+    try:
+        try:
+            read = _read_back(layout, rows)
+        except AmbiguousNumbers:
+            marker = _header(["cells"], list(map(str, rows[0])))[0]
+            rows = [[*rows[0], marker], *([*row, LEVELS] for row in rows[1:])]
+            read = _read_back(layout, rows)
+    except InvalidRequest as error:
+        cause = error.faults[0].detail
+    else:
+        sets = {each.set: each for each in read.sets}
+        changed = [each.set for each in design.sets if sets.get(each.set) != each]
+        if not changed:
+            return rows
+        cause = f"Set {changed[0]} would change."
+    raise invalid(
+        "/format",
+        f"This format cannot hold the design so that it reads back the same. {cause}",
+        "Use `csv`; or rename what collides, and mend the sets that break the study's rules.",
+    )
+
+
+def _read_back(layout: Layout, rows: Rows) -> Design:
+    first, *rest = ([_text(cell) for cell in row] for row in rows)
+    table, header = Table(first, [Row(i, row) for i, row in enumerate(rest, start=2)]), HeaderReader(layout)(first)
+    if header.problem is not None:
+        raise table.fault(Row(1, first), None, *header.problem)
+    options = ImportOptions(version="all" if header.sawtooth else None)
+    return design_from_table(layout, table, header, options, DEFAULT_LIMITS)
+
+
+def write_csv(rows: Rows, *, quote_header: bool = False) -> bytes:
+    """UTF-8, marked where it matters: without the mark, Excel reads accents in a code page."""
+    text = io.StringIO()
+    csv.writer(text, quoting=csv.QUOTE_ALL if quote_header else csv.QUOTE_MINIMAL).writerow(map(_text, rows[0]))
+    csv.writer(text).writerows(map(_text, row) for row in rows[1:])
+    content = text.getvalue()
+    return content.encode("utf-8" if content.isascii() else "utf-8-sig")

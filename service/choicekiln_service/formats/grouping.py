@@ -1,0 +1,172 @@
+"""Gather a table's rows into sets, and tell which alternative each row or group of columns is."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+from choicekiln_schema.errors import invalid, listing
+from choicekiln_schema.layout import Layout
+from choicekiln_service.formats.alternatives import AlternativeNames
+from choicekiln_service.formats.cells import fold, is_missing, numbers, quoted, tidy
+from choicekiln_service.formats.headers import Header
+from choicekiln_service.formats.tables import Row, Table
+
+_IDEFIX_ROW = re.compile(r"set(\d{1,9})\.(alt\d+)")
+
+
+class Key(NamedTuple):
+    """What the file calls a set. Parts for which it has no column are None."""
+
+    respondent: str | None
+    block: int | None
+    set: int | None
+
+
+class Entry(NamedTuple):
+    """One alternative of one set. In a wide file, `token` picks its columns."""
+
+    row: Row
+    token: str | None
+
+
+@dataclass
+class FileSet:
+    """One set as the file gives it: entries by the alternative's position in the study, the opt-out last."""
+
+    key: Key
+    first: Row
+    entries: dict[int, Entry] = field(default_factory=dict)
+
+
+class Grouper:
+    """sets = Grouper(layout, table, header).sets()"""
+
+    def __init__(self, layout: Layout, table: Table, header: Header) -> None:
+        self.layout, self.table, self.header = layout, table, header
+        self.names = AlternativeNames(layout)
+        self.set_column = header.roles.get("set", header.roles.get("observation"))
+        self.row_names = next(
+            (
+                column
+                for column, text in enumerate(table.rows[0].cells)
+                if _IDEFIX_ROW.fullmatch(fold(text)) and column not in header.slots.values()
+            ),
+            None,
+        )
+        self.token_column = header.roles.get("alternative") if self.row_names is None else self.row_names
+        self.level_columns: dict[str | None, list[int]] = defaultdict(list)
+        for slot, column in header.slots.items():
+            if not layout.attributes[slot.attribute].context or slot.alternative is not None:
+                self.level_columns[slot.alternative].append(column)
+        self._is_nothing = cache(lambda text: is_missing(text) or fold(text) == "none" or numbers(text) == [0])
+
+    def sets(self) -> list[FileSet]:
+        groups = self._groups()
+        if self.token_column is None and not self.header.wide:
+            return [self._by_order(key, entries) for key, entries in groups]
+        entries = [entry for _, group in groups for entry in group]
+        tokens = dict.fromkeys(entry.token or "" for entry in entries)
+        shown: set[str] = set()
+        for entry in entries:
+            if entry.token not in shown and not self._is_blank(entry):
+                shown.add(entry.token or "")
+        blank = tokens.keys() - shown if self.header.slots else {each for each in tokens if numbers(each) != [0]}
+        places = self.names.in_design(tokens, blank, numbered=self.header.sawtooth or self.row_names is not None)
+        return [self._by_token(key, group, places) for key, group in groups]
+
+    def _is_blank(self, entry: Entry) -> bool:
+        columns = self.level_columns[entry.token if self.header.wide else None]
+        return all(self._is_nothing(entry.row.cells[column]) for column in columns)
+
+    def _keyed_rows(self) -> Iterator[tuple[Key, Row, str | None]]:
+        """A block or set left empty is that of the row above, as under a merged cell."""
+        table, roles = self.table, self.header.roles
+        respondent = block = number = None
+        tidied = cache(tidy)
+        for row in table.rows:
+            token = None if self.token_column is None else row.cells[self.token_column].strip()
+            continued = self.set_column is not None and not row.cells[self.set_column].strip()
+            if "respondent" in roles and (row.cells[roles["respondent"]].strip() or not continued):
+                respondent = tidied(row.cells[roles["respondent"]])
+            if "block" in roles and (block is None or row.cells[roles["block"]].strip()):
+                block = table.count(row, roles["block"])
+            if self.row_names is not None and (found := _IDEFIX_ROW.fullmatch(fold(token or ""))):
+                number, token = int(found[1]), found[2]
+            if self.set_column is not None and (number is None or self.header.wide or not continued):
+                number = table.count(row, self.set_column)
+            yield Key(respondent, block, number), row, token
+
+    def _groups(self) -> list[tuple[Key, list[Entry]]]:
+        rows = list(self._keyed_rows())
+        if self.header.wide:
+            tokens = [token for token in self.level_columns if token is not None]
+            tokens.sort(key=lambda token: min(self.level_columns[token]))
+            return [(key, [Entry(row, token) for token in tokens]) for key, row, _ in rows]
+        if rows[0][0].set is not None:
+            keyed: dict[Key, list[Entry]] = defaultdict(list)
+            for key, row, token in rows:
+                keyed[key].append(Entry(row, token))
+            return list(keyed.items())
+        size = self._rows_per_set({token for _, _, token in rows})
+        runs = (rows[start : start + size] for start in range(0, len(rows), size))
+        return [(run[0][0], [Entry(row, token) for _, row, token in run]) for run in runs]
+
+    def _rows_per_set(self, tokens: set[str | None]) -> int:
+        """Without a set column, sets are runs of rows."""
+        if self.token_column is not None:
+            return len(tokens)
+        size, rest = divmod(len(self.table.rows), self.layout.study.sets)
+        if rest or size not in (len(self.layout.designed), self.names.listed, self.layout.choices):
+            raise invalid(
+                "/file",
+                f"There is no set column, and {len(self.table.rows)} rows are not the study's "
+                f"{self.layout.study.sets} sets of {self.names.listed}.",
+                "Add a column `set`.",
+            )
+        return size
+
+    def _by_order(self, key: Key, entries: list[Entry]) -> FileSet:
+        layout, first = self.layout, entries[0].row
+        order = layout.designed if len(entries) == len(layout.designed) else list(range(self.names.listed))
+        if layout.study.opt_out and len(entries) == layout.choices:
+            blank = [i for i, entry in enumerate(entries) if self._is_blank(entry)]
+            order = [*order[: blank[-1]], self.names.listed, *order[blank[-1] :]] if blank else order
+        if len(entries) != len(order):
+            raise self.table.fault(
+                first,
+                None,
+                f"this set has {len(entries)} rows, but the study lists {self.names.listed} alternatives.",
+                "Give each alternative one row, and leave the opt-out's levels empty.",
+            )
+        return FileSet(key, first, dict(zip(order, entries, strict=True)))
+
+    def _by_token(self, key: Key, entries: list[Entry], places: dict[str, int | None]) -> FileSet:
+        found = FileSet(key, entries[0].row)
+        for entry in entries:
+            token = entry.token or ""
+            j = places[token]
+            column = self.level_columns[token][0] if self.header.wide else self.token_column
+            if j is None or (j == self.names.listed and self.names.by_name(token) != j and not self._is_blank(entry)):
+                error = self.names.unknown(token)
+                if j is not None:
+                    error.detail = f"{quoted(token)} shows levels, but the study lists {j} alternatives."
+                    error.remedy = "Add the alternative to the study, or empty its cells if it is the opt-out."
+                raise self.table.fault(entry.row, column, error.detail, error.remedy)
+            if j == self.layout.choices:
+                detail = f"{quoted(token)} is an opt-out, but the study has none."
+                raise self.table.fault(entry.row, column, detail, "Set `opt_out` in the study.")
+            if j in found.entries:
+                raise self.table.fault(
+                    entry.row,
+                    column,
+                    f"the set already has {self.names.ids[j]!r}, in row {found.entries[j].row.number}.",
+                    "Remove the repeat, or add a `block` column if sets are numbered within blocks.",
+                )
+            found.entries[j] = entry
+        if lacking := [self.names.ids[j] for j in self.layout.designed if j not in found.entries]:
+            detail = f"this set lacks the alternative {listing(lacking)}."
+            raise self.table.fault(found.first, None, detail, "Give every alternative of the study in every set.")
+        return found

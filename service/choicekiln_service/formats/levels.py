@@ -1,0 +1,144 @@
+"""Read cells as levels, or as positions among the levels, and decide which of the two a file means."""
+
+import math
+from collections.abc import Collection, Mapping
+
+from choicekiln_schema.base import Level, level_text
+from choicekiln_schema.errors import InvalidRequest, invalid, suggest
+from choicekiln_schema.layout import Layout
+from choicekiln_service.formats.cells import (
+    UnclearCell,
+    Vocabulary,
+    fold,
+    is_missing,
+    numbers,
+    quoted,
+    two_numbers,
+    unit,
+    whole,
+)
+from choicekiln_service.formats.tables import Table
+
+LEVELS, POSITIONS, FROM_ZERO = "levels", "positions", "positions_from_zero"
+
+Written = tuple[str, bool]
+"""A cell's text, and whether its alternative may leave the attribute out."""
+Reading = dict[Written, Level | UnclearCell | None]
+
+
+class AmbiguousNumbers(InvalidRequest):
+    """Numbers that fit the study in two ways."""
+
+
+class _Attribute:
+    def __init__(self, name: str, levels: list[Level], table: Table) -> None:
+        self.name, self.levels, self.table = name, levels, table
+        self.texts = Vocabulary((level, level) for level in levels if isinstance(level, str))
+        self.numbers = [(float(level), level) for level in levels if not isinstance(level, str)]
+        # A spreadsheet turns the text levels "01", "$4" and "20%" into numbers.
+        self.spelled = [(n, level) for level in levels if isinstance(level, str) for n in numbers(level)]
+
+    def read(self, cells: Collection[Written], way: str) -> Reading:
+        reading: Reading = {}
+        for text, optional in cells:
+            try:
+                reading[text, optional] = self._level(text, optional, way)
+            except UnclearCell as error:
+                reading[text, optional] = error
+        return reading
+
+    def _level(self, text: str, optional: bool, way: str) -> Level | None:
+        if way == LEVELS:
+            level = self.texts.find(text) or self._by_number(text)
+            if level is not None:
+                return level
+        elif (position := whole(text, self.table.decimal)) is not None:
+            position -= way == POSITIONS
+            if 0 <= position < len(self.levels):
+                return self.levels[position]
+        if optional and (is_missing(text) or numbers(text) == [0]):
+            return None
+        if not text.strip():
+            raise UnclearCell(f"the level of {self.name!r} is missing.", "Fill it in.")
+        if way != LEVELS:
+            first = int(way == POSITIONS)
+            detail = f"{quoted(text)} is not the position of a level of {self.name!r}."
+            raise UnclearCell(detail, f"Use {first} to {len(self.levels) - 1 + first}.")
+        remedy = suggest(text.strip(), self.levels) + (
+            "" if text.isascii() else " If letters look wrong, set `encoding`."
+        )
+        raise UnclearCell(f"{quoted(text)} is not a level of {self.name!r}.", remedy)
+
+    def _by_number(self, text: str) -> Level | None:
+        values = numbers(text, self.table.decimal)
+        if self.table.prefers_point and not self.table.decimal and "," not in text and "%" not in text:
+            values = values[:1] if any(values[:1] == [number] for number, _ in self.numbers) else values
+        spelled = [each for each in self.spelled if unit(text) in ("", unit(each[1]))]
+        # Spreadsheets keep 15 digits.
+        for known, tolerance in ((self.numbers, 0), (self.numbers, 1e-13), (spelled, 1e-13)):
+            close = (level for v in values for number, level in known if math.isclose(v, number, rel_tol=tolerance))
+            found = list(dict.fromkeys(close))
+            if len(found) > 1 and len(values) > 1:
+                raise two_numbers(text, *map(level_text, found[:2]))
+            if found:
+                return found[0] if len(found) == 1 else None
+        return None
+
+
+def _faults(reading: Reading) -> int:
+    return sum(isinstance(level, UnclearCell) for level in reading.values())
+
+
+def read_levels(
+    layout: Layout, table: Table, cells: Mapping[int, Collection[Written]], *, stated: str | None, usual: str | None
+) -> dict[int, Reading]:
+    """Read the different cells of each attribute.
+
+    `stated` is the way that an option or the file itself gives, and `usual` the one that the file's layout has.
+    """
+    attributes = {k: _Attribute(layout.attributes[k].name, layout.levels[k], table) for k in cells}
+    ways = (LEVELS, POSITIONS, FROM_ZERO)
+    read = {way: {k: attributes[k].read(cells[k], way) for k in cells} for way in ways}
+    misfits = {way: {k for k in cells if _faults(read[way][k])} for way in ways}
+
+    def mixed(way: str, chosen: Collection[int]) -> dict[int, Reading]:
+        return {k: read[way if k in chosen else LEVELS][k] for k in cells}
+
+    if stated is not None:
+        # Tools number the levels of a category, but give a price as it is.
+        only_levels = misfits[stated] - misfits[LEVELS]
+        return read[stated] if only_levels == cells.keys() else mixed(stated, cells.keys() - only_levels)
+    if usual is not None and not misfits[usual]:
+        return read[usual]
+
+    def refuse_rival(first: str, second: str, among: Collection[int]) -> None:
+        for k in among:
+            for written, level in read[first][k].items():
+                if level != (other := read[second][k][written]):
+                    detail = (
+                        f"The numbers could be read as {first} or as {second.replace('_', ' ')}: "
+                        f"{quoted(written[0])} under {attributes[k].name!r} would be {level!r} or {other!r}."
+                    )
+                    raise AmbiguousNumbers(invalid("/file", detail, f"Set `cells` to `{first}` or `{second}`.").faults)
+
+    others = misfits[LEVELS]
+    if not others:
+        if not misfits[POSITIONS]:
+            refuse_rival(LEVELS, POSITIONS, cells)
+        return read[LEVELS]
+    worded = {k for k in cells if not attributes[k].numbers and not attributes[k].spelled}
+    if not misfits[POSITIONS] or (others <= worded and not others & misfits[POSITIONS]):
+        chosen = others if misfits[POSITIONS] else cells.keys()
+        refuse_rival(LEVELS, POSITIONS, cells.keys() - chosen - misfits[POSITIONS])
+        if not misfits[FROM_ZERO] & set(chosen):
+            refuse_rival(POSITIONS, FROM_ZERO, chosen)
+        return mixed(POSITIONS, chosen)
+    if not others & misfits[FROM_ZERO] and any(fold(text) == "0" for k in others for text, _ in cells[k]):
+        name = attributes[min(others)].name
+        raise invalid(
+            "/file",
+            f"The numbers under {name!r} are not its levels, but could be positions that count from 0.",
+            f"If 0 is the first level that the study lists, set `cells` to `{FROM_ZERO}`; otherwise write the levels.",
+        )
+    faults = {way: sum(map(_faults, read[way].values())) for way in (usual or LEVELS, LEVELS, POSITIONS)}
+    return read[min(faults, key=lambda way: faults[way])]

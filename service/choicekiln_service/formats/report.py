@@ -1,0 +1,110 @@
+"""The workbook of a result: its design, metrics and study."""
+
+import json
+
+from choicekiln_schema.base import level_text
+from choicekiln_schema.layout import Layout, reference_level
+from choicekiln_schema.metrics import Metrics
+from choicekiln_schema.results import Result
+from choicekiln_service.formats.design_tables import Rows
+from choicekiln_service.formats.tables import DESIGN_SHEET, REPORT_SHEETS
+from choicekiln_service.formats.workbooks import write_workbook
+
+_FIGURES = {
+    "d_b": "E[log|M|], on draws that no search saw; higher is better",
+    "d_b_standard_error": "The integration error of d_b",
+    "db_error": "E[|M|^(-1/m)], as Ngene and idefix report it; lower is better",
+    "d_error": "|M|^(-1/m) at the prior mean",
+    "a_error": "E[trace(M^-1)/m]",
+    "draws": "Draws in these means",
+    "respondents": "The sample size at which standard errors are stated",
+    "s_estimate": "Respondents at which every parameter with a non-zero prior mean has a t-ratio of 1.96",
+    "s_parameter": "The parameter that sets s_estimate",
+}
+
+
+def report(result: Result, layout: Layout, design: Rows) -> bytes:
+    metrics = result.metrics
+    sheets = [
+        _figures(result),
+        _parameters(result),
+        _level_counts(metrics) if metrics else [],
+        _probabilities(metrics) if metrics else [],
+        _study(layout),
+        _study_json(layout),
+    ]
+    filled = {name: rows for name, rows in zip(REPORT_SHEETS, sheets, strict=True) if len(rows) > 1}
+    return write_workbook({DESIGN_SHEET: design, **filled})
+
+
+def _figures(result: Result) -> Rows:
+    rows: Rows = [["metric", "value", "meaning"]]
+    if metrics := result.metrics:
+        rows += [[name, getattr(metrics, name), meaning] for name, meaning in _FIGURES.items()]
+        rows += [["inestimable", name, "No number of respondents could estimate it"] for name in metrics.inestimable]
+        rows += [["broken rule", each.set, each.detail] for each in metrics.broken_rules]
+    if result.search:
+        rows.append(["seed", result.search.seed, f"The seed of the search, with algorithm {result.search.algorithm}"])
+    rows += [["warning", None, text] for text in result.warnings]
+    return rows
+
+
+def _parameters(result: Result) -> Rows:
+    rows: Rows = [["parameter", "prior", "source", "mean", "sd", "standard error", "t-ratio", "S-estimate"]]
+    precision = {each.parameter: each for each in result.metrics.parameters} if result.metrics else {}
+    for prior in result.prior_used:
+        own = precision.get(prior.parameter)
+        figures = [own.standard_error, own.t_ratio, own.s_estimate] if own else []
+        rows.append([prior.parameter, prior.distribution, prior.source, prior.mean, prior.sd, *figures])
+    return rows
+
+
+def _level_counts(metrics: Metrics) -> Rows:
+    names = list(dict.fromkeys(name for each in metrics.level_counts for name in each.by_alternative))
+    rows: Rows = [["attribute", "level", "times shown", *(f"in {name}" for name in names)]]
+    for each in metrics.level_counts:
+        for i, level in enumerate(each.levels):
+            counts = [each.by_alternative[name][i] if name in each.by_alternative else None for name in names]
+            rows.append([each.attribute, level, each.total[i], *counts])
+    return rows
+
+
+def _probabilities(metrics: Metrics) -> Rows:
+    rows: Rows = [["block", "set", "alternative", "probability at the prior mean", "dominated"]]
+    for each in metrics.sets:
+        for name, probability in each.probabilities.items():
+            rows.append([each.block, each.set, name, probability, "yes" if name in each.dominated else None])
+    return rows
+
+
+def _study(layout: Layout) -> Rows:
+    study = layout.study
+    rows: Rows = [["field", "value", "details"], ["name", study.name], ["sets", study.sets], ["blocks", study.blocks]]
+    rows.append(["opt-out", "yes" if study.opt_out else "no"])
+    for each in layout.alternatives:
+        details = each.model_dump(exclude_defaults=True, exclude={"name"})
+        rows.append(["alternative", each.name, json.dumps(details, ensure_ascii=False) if details else None])
+    for attribute in layout.attributes:
+        notes = [f"{attribute.coding} coding"]
+        if attribute.coding != "linear" and not attribute.specific:
+            notes.append(f"reference {level_text(reference_level(attribute, attribute.levels))}")
+        given = attribute.model_dump(exclude_defaults=True, include={"order", "specific", "context", "shown_if"})
+        notes += [name if value is True else f"{name}: {value}" for name, value in given.items()]
+        rows.append(["attribute", attribute.name, "; ".join(notes)])
+        rows += [["level", level] for level in attribute.levels]
+    rows += [["interaction", *pair] for pair in study.interactions]
+    rows += [["rule", None, str(rule)] for rule in study.rules]
+    return rows
+
+
+def _study_json(layout: Layout) -> Rows:
+    """The whole study. Lines break only between items, so that the column can be pasted into a file."""
+    lines = json.dumps(layout.study.model_dump(exclude_defaults=True), ensure_ascii=False, indent=0).split("\n")
+    rows: Rows = [["The study as JSON, ready to paste"]]
+    line = ""
+    for item in lines:
+        if len(line) + len(item) > 200:
+            rows.append([line])
+            line = ""
+        line += item
+    return [*rows, [line]]
