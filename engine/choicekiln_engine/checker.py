@@ -85,15 +85,15 @@ class Checker:
     """
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, study = layout, layout.study
+        self.layout, study, designed = layout, layout.study, layout.designed
         self.names = list(layout.alternative_index)
         self.own = [[layout.own_levels(j, k) for k in range(len(layout.attributes))] for j in range(len(self.names))]
         self.rules = [forbidden(rule, layout) for rule in study.rules]
         self.shown_if = {
-            (j, k): bind(condition(attribute.shown_if, layout), self.names[j])
+            (j, k): bind(condition(attribute.shown_if, layout), self.names[j if j in designed else designed[0]])
             for k, attribute in enumerate(layout.attributes)
             if attribute.shown_if is not None
-            for j in layout.designed
+            for j in (range(len(self.names)) if attribute.context else designed)
         }
         listed = {name for profile in study.allowed_profiles or [] for name in profile}
         self.listed = {j: sorted(listed - set(layout.alternatives[j].omit)) for j in layout.designed}

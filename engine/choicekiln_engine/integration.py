@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, roots_genlaguerre
 
-from choicekiln_engine.arrays import Floats
+from choicekiln_engine.arrays import Floats, Ints
 from choicekiln_engine.priors import PriorModel
 
 
@@ -36,12 +36,16 @@ def equally_weighted(points: Floats) -> Nodes:
     return Nodes(points, np.full(len(points), 1 / len(points)))
 
 
-def sobol_normal(dimensions: int, count: int, rng: np.random.Generator) -> Floats:
-    """The first `count` points of a scrambled Sobol sequence, as standard normal values."""
+def sobol_integers(dimensions: int, count: int, rng: np.random.Generator) -> Ints:
+    """The first `count` points of a scrambled Sobol sequence, as integers below 2^30."""
     from scipy.stats import qmc  # Slow to import, and the API never draws.
 
-    uniform = qmc.Sobol(dimensions, rng=rng).random_base2((count - 1).bit_length())[:count]
-    return np.asarray(ndtri(uniform + 2.0**-31))
+    return (qmc.Sobol(dimensions, rng=rng).random_base2((count - 1).bit_length())[:count] * 2**30).astype(np.int64)
+
+
+def sobol_normal(dimensions: int, count: int, rng: np.random.Generator) -> Floats:
+    """The same points as standard normal values."""
+    return np.asarray(ndtri((sobol_integers(dimensions, count, rng) + 0.5) / 2**30))
 
 
 def draws(prior: PriorModel, count: int, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,1 @@
+"""The compiled kernel that every algorithm runs on. Importing its modules loads numba."""

@@ -1,0 +1,72 @@
+"""Anneal the assignment of sets to blocks, so that each block holds its share of every feature."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from choicekiln_engine.arrays import Floats, Ints
+from choicekiln_engine.kernel.chance import below, uniform
+from choicekiln_engine.kernel.jit import entry, inlined
+from choicekiln_engine.kernel.state import Keys
+
+
+class Features(NamedTuple):
+    """Each set's features as sparse rows, and what it costs a block to miss its share of one.
+
+    A block whose total is off by x pays `square * x^2 + fourth * x^4`, and `absent` more if its total is zero.
+    """
+
+    start: Ints  # (S + 1,)
+    feature: Ints
+    value: Floats
+    costs: Floats  # (features, 4): share, square, fourth, absent
+
+
+@inlined
+def _shift(features: Features, totals: Floats, s: int, block: int, sign: float) -> float:
+    change, costs = 0.0, features.costs
+    for i in range(features.start[s], features.start[s + 1]):
+        f = features.feature[i]
+        old = totals[block, f]
+        new = totals[block, f] = old + sign * features.value[i]
+        before, after = (old - costs[f, 0]) ** 2, (new - costs[f, 0]) ** 2
+        change += (after - before) * (costs[f, 1] + costs[f, 2] * (after + before))
+        change += costs[f, 3] * (int(new == 0) - int(old == 0))
+    return change
+
+
+@inlined
+def _holds(blocks: Ints, identities: Keys, block: int, s: int) -> bool:
+    found = False
+    for t in range(len(blocks)):
+        found |= blocks[t] == block and identities[t] == identities[s]
+    return found
+
+
+@entry
+def anneal_blocks(
+    statuses: NDArray[np.void], features: Features, totals: Floats, blocks: Ints, identities: Keys, swaps: int
+) -> float:
+    """Swap sets between blocks and return the change in cost. `totals` is (blocks, features).
+
+    The temperature starts from the typical cost of a swap. Sets with equal `identities` stay in different blocks;
+    pass none if all differ.
+    """
+    status, gained, typical = statuses[0], 0.0, 0.0
+    for swap in range(swaps):
+        s, t = below(status, len(blocks)), below(status, len(blocks))
+        a, b = blocks[s], blocks[t]
+        if a == b or (len(identities) and (_holds(blocks, identities, b, s) or _holds(blocks, identities, a, t))):
+            continue
+        change = 0.0
+        for direction in (1.0, -1.0):
+            for each, block, sign in ((s, a, -1.0), (s, b, 1.0), (t, b, -1.0), (t, a, 1.0)):
+                change += _shift(features, totals, each, block, sign * direction)
+            if direction > 0:
+                typical += 0.02 * (abs(change) - typical)
+                if change < -0.3 * typical * (1 - swap / swaps) ** 2 * math.log(uniform(status)):
+                    blocks[s], blocks[t], gained = b, a, gained + change
+                    break
+    return gained

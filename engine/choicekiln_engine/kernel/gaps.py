@@ -1,0 +1,91 @@
+"""From levels to sparse coded differences."""
+
+from choicekiln_engine.arrays import Floats, Ints
+from choicekiln_engine.kernel.jit import inlined, routine
+from choicekiln_engine.kernel.lanes import Lanes, load, spread
+from choicekiln_engine.kernel.state import Coding, Gaps
+
+
+@inlined
+def _entry(coding: Coding, sets: Ints, s: int, j: int, t: int) -> int:
+    cell = j * (sets.shape[1] // coding.first.shape[0])
+    first, second = sets[s, cell + coding.terms[t, 0]], sets[s, cell + coding.terms[t, 1]]
+    return int(coding.first[j, t] + first * coding.terms[t, 2] + second)
+
+
+@inlined
+def _add_entry(coding: Coding, entry: int, sign: float, dense: Floats, row: int, j: int) -> None:
+    """Add an entry of alternative j to the gaps of the set whose first gap is `row`."""
+    last = coding.constant.shape[0] - 1
+    for i in range(coding.start[entry], coding.start[entry + 1]):
+        if j < last:
+            dense[row + j, coding.column[i]] += sign * coding.value[i]
+        else:
+            for a in range(row, row + last):
+                dense[a, coding.column[i]] -= sign * coding.value[i]
+
+
+@inlined
+def list_columns(gaps: Gaps, a: int) -> None:
+    count = 0
+    for i in range(gaps.dense.shape[1]):
+        gaps.column[a, count] = i
+        count += abs(gaps.dense[a, i]) > 1e-13
+    gaps.filled[a] = count
+
+
+@routine
+def code_set(coding: Coding, design: Ints, s: int, gaps: Gaps, row: int) -> None:
+    """Write the gaps of set s, from `row` on."""
+    last = coding.constant.shape[0] - 1
+    for j in range(last):
+        for i in range(gaps.dense.shape[1]):
+            gaps.dense[row + j, i] = coding.constant[j, i] - coding.constant[last, i]
+    for j in range(coding.first.shape[0]):
+        for t in range(coding.terms.shape[0]):
+            _add_entry(coding, _entry(coding, design, s, j, t), 1.0, gaps.dense, row, j)
+    for a in range(row, row + last):
+        list_columns(gaps, a)
+
+
+@inlined
+def code_step(coding: Coding, design: Ints, s: int, trial: Ints, w: int, changed: int, steps: Gaps) -> int:
+    """Write how the gaps change from set s to trial w, and count the changes. `changed` has a bit per alternative."""
+    last = coding.constant.shape[0] - 1
+    row, found = w * last, 0
+    for a in range(row, row + last):
+        for i in range(steps.filled[a]):
+            steps.dense[a, steps.column[a, i]] = 0.0
+        steps.filled[a] = 0
+    for j in range(coding.first.shape[0]):
+        if changed >> (j & 63) & 1:
+            for t in range(coding.terms.shape[0]):
+                old, new = _entry(coding, design, s, j, t), _entry(coding, trial, w, j, t)
+                if old != new:
+                    _add_entry(coding, old, -1.0, steps.dense, row, j)
+                    _add_entry(coding, new, 1.0, steps.dense, row, j)
+    for j in range(last):
+        if (changed >> (j & 63) | changed >> (last & 63)) & 1:
+            list_columns(steps, row + j)
+            found += steps.filled[row + j]
+    return found
+
+
+@inlined
+def dot(gaps: Gaps, a: int, vectors: Floats, b: int, start: int) -> Lanes:
+    """Row a times the vector that begins at `start` in batch b."""
+    result = spread(0.0)
+    for i in range(gaps.filled[a]):
+        column = gaps.column[a, i]
+        result += gaps.dense[a, column] * load(vectors, b, start + column)
+    return result
+
+
+@inlined
+def inverse_times(gaps: Gaps, a: int, inverse: Floats, packed: Ints, b: int, row: int) -> Lanes:
+    """Element `row` of A times row a."""
+    result = spread(0.0)
+    for i in range(gaps.filled[a]):
+        column = gaps.column[a, i]
+        result += gaps.dense[a, column] * load(inverse, b, packed[row, column])
+    return result

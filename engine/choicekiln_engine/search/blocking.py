@@ -1,0 +1,108 @@
+"""Split a design into blocks, each as balanced and as free of confounding as the whole allows.
+
+Blocks do not change D_B, which counts all sets, so they are chosen after the search.
+"""
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+
+from choicekiln_engine.arrays import Floats, Ints
+from choicekiln_engine.kernel.blocks import Features, anneal_blocks
+from choicekiln_engine.kernel.state import STATUS
+from choicekiln_engine.space.survey import Space
+
+_MOST_ENTRIES = 4_000_000
+"""Pairs of attributes are left out of a design so large that they would need more numbers than this."""
+_ATTEMPTS = 6
+
+_Part = tuple[sparse.csr_array, Floats]
+"""Features as (sets, features), and their costs."""
+
+
+def assign_blocks(space: Space, design: Ints, *, seed: int, work: float) -> Ints:
+    """Each set's block, from 1. `work` is roughly in nanoseconds."""
+    study = space.constraints.model.study
+    given = np.arange(study.sets) // (study.sets // study.blocks)
+    if study.blocks in (1, study.sets):
+        return given + 1
+    matrix, costs = _features(space, design)
+    features = Features(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, costs)
+    identities = space.constraints.identities(design)[: None if space.repeats else 0]
+    swaps = int(min(work / (25 * matrix.nnz / study.sets + len(identities)), 4000 * study.sets))
+    attempts = int(np.clip(swaps // (300 * study.sets), 1, _ATTEMPTS))
+    status, found = np.zeros(1, dtype=STATUS), []
+    status["random"] = seed
+    for _ in range(attempts):
+        blocks = given.copy()
+        totals = np.ascontiguousarray((_indicators(blocks[:, None], study.blocks).T @ matrix).toarray())
+        cost = anneal_blocks(status, features, totals, blocks, identities, swaps // attempts)
+        found.append((len(confounded(space, design, blocks)) if attempts > 1 else 0, cost, blocks))
+    return min(found, key=lambda each: each[:2])[2] + 1
+
+
+def _indicators(values: Ints, count: int) -> sparse.csr_array:
+    """How often each of `count` values occurs in each row."""
+    rows = np.repeat(np.arange(len(values)), values.shape[1])
+    return sparse.csr_array((np.ones(values.size), (rows, values.ravel())), shape=(len(values), count))
+
+
+def _features(space: Space, design: Ints) -> tuple[sparse.csr_array, Floats]:
+    model = space.constraints.model
+    blocks, designed = model.study.blocks, model.layout.designed
+    cube = space.constraints.cube(design)[:, designed].astype(np.int64)
+    sizes = model.hidden + 1
+    offsets = np.cumsum(sizes) - sizes
+
+    def counted(values: Ints, count: int, square: float, fourth: float, absent: float) -> _Part:
+        """Counts of labels, with each deviation measured against the square root of the count to be expected."""
+        matrix = _indicators(values.reshape(len(design), -1), count)
+        share = matrix.sum(axis=0) / blocks
+        scale = 1 / np.maximum(share, 1)
+        return matrix, np.column_stack([share, square * scale, fourth * scale**2, absent * (share >= 1)])
+
+    width = len(sizes)
+    parts = [
+        counted(cube + offsets, sizes.sum(), 4 * width, 0, 400 * width),
+        counted(cube + offsets + sizes.sum() * np.arange(len(designed))[:, None], sizes.sum() * len(designed), 2, 0, 0),
+    ]
+    first, second = np.triu_indices(width, 1)
+    cells = sizes[first] * sizes[second]
+    if width > 1 and max(cube.size * width / 2, blocks * cells.sum()) < _MOST_ENTRIES:
+        pairs = cube[..., first] * sizes[second] + cube[..., second] + np.cumsum(cells) - cells
+        parts.append(counted(pairs, cells.sum(), 1, 1, 0))
+    if len(design) * model.size**2 < _MOST_ENTRIES:
+        parts.append(
+            _contrasts(model.matrix(space.constraints.cube(design))[:, : len(model.layout.alternatives)], blocks)
+        )
+    return sparse.csr_array(sparse.hstack([part[0] for part in parts])), np.vstack([part[1] for part in parts])
+
+
+def _contrasts(matrix: Floats, blocks: int) -> _Part:
+    """Products of the coded columns' differences within a set: a block's total is their correlation in it."""
+    centred = matrix - matrix.mean(axis=1, keepdims=True)
+    length = np.sqrt((centred**2).sum(axis=(0, 1)) / blocks)
+    centred /= np.where(length > 1e-12, length, 1)
+    first, second = np.triu_indices(matrix.shape[2])
+    products = (centred.transpose(0, 2, 1) @ centred)[:, first, second]
+    costs = np.zeros((len(first), 4))
+    costs[:, 0], costs[:, 1:3] = products.sum(axis=0) / blocks, np.array([2, 12]) * len(matrix) / blocks
+    return sparse.csr_array(products), costs
+
+
+def confounded(space: Space, design: Ints, blocks: Ints) -> list[tuple[int, str, str]]:
+    """(block, attribute, attribute) wherever the level of either tells the other's, or their differences agree."""
+    model, found = space.constraints.model, []
+    names = list(model.layout.attribute_index)
+    plain = [k for k, each in enumerate(model.layout.attributes) if each.shown_if is None]
+    for block in np.unique(blocks).tolist():
+        cube = space.constraints.cube(design[blocks == block])[:, model.layout.designed].astype(np.int64)
+        rows, gaps = cube.reshape(-1, len(names)), (cube[:, 1:] - cube[:, :1]).reshape(-1, len(names))
+        counts, products = [len(set(column)) for column in rows.T.tolist()], gaps.T @ gaps
+        for a, b in itertools.combinations(plain, 2):
+            twins = 1 < counts[a] == counts[b] == len(set((rows[:, a] << 16 | rows[:, b]).tolist())) < len(rows)
+            binary = counts[a] == counts[b] == 2
+            if twins or (binary and 0 < products[a, b] ** 2 == products[a, a] * products[b, b]):
+                found.append((block, names[a], names[b]))
+    return found

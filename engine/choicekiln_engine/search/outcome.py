@@ -1,0 +1,72 @@
+"""From a design as the kernel holds it to the result that the user gets."""
+
+import numpy as np
+
+from choicekiln_engine.analysis.metrics import describe
+from choicekiln_engine.arrays import Floats, Ints
+from choicekiln_engine.checker import Checker
+from choicekiln_engine.search.blocking import assign_blocks, confounded
+from choicekiln_engine.search.problem import Problem
+from choicekiln_engine.slices import Checkpoint
+from choicekiln_schema.design import Design
+from choicekiln_schema.errors import listing
+from choicekiln_schema.results import Result
+from choicekiln_schema.search import SearchReport
+
+
+class BrokenDesign(RuntimeError):
+    """The search produced a design that the checker refuses. This is a bug, and the design is never handed out."""
+
+
+def matrix_of(problem: Problem, design: Ints) -> Floats:
+    return problem.model.matrix(problem.space.constraints.cube(design))
+
+
+def build_result(problem: Problem, sets: Ints, tally: Checkpoint, report: SearchReport, *, final: bool) -> Result:
+    """Split the design into blocks, have it checked, and describe it."""
+    work = min(problem.plan.work / 15, 2e9) if final else 1e7
+    blocks = assign_blocks(problem.space, sets, seed=problem.seed_for(), work=max(work, 1e7))
+    order = np.argsort(blocks, kind="stable")
+    design = problem.model.design(problem.space.constraints.cube(sets[order]), blocks[order])
+    checker = Checker(problem.model.layout)
+    if breaches := checker.breaches(design, repeats_across_blocks=problem.space.repeats):
+        raise BrokenDesign(f"Set {breaches[0].set}: {breaches[0].detail}")
+    metrics, warnings = describe(problem.model, design, tally, breaches=[])
+    warnings += _balance_warnings(problem, checker, design)
+    if problem.model.study.blocks > 1 and (pairs := confounded(problem.space, sets, blocks)):
+        block, first, second = pairs[0]
+        more = f", as are {len(pairs) - 1} more pairs in this or other blocks" if pairs[1:] else ""
+        warnings.append(
+            f"{first!r} and {second!r} are confounded within block {block}{more}. "
+            "Use fewer, larger blocks, or make sure that every block is answered."
+        )
+    if problem.model.prior.given_draws is not None:
+        warnings.append(
+            "The prior is your own draws, so the search and the reported figures use the same ones. "
+            "For figures on unseen draws, evaluate the design under new draws."
+        )
+    return Result(
+        kind="design",
+        design=design,
+        metrics=metrics,
+        search=report,
+        prior_used=problem.model.prior.stated(),
+        warnings=list(dict.fromkeys(problem.warnings + warnings)),
+    )
+
+
+def _balance_warnings(problem: Problem, checker: Checker, design: Design) -> list[str]:
+    """Levels that no permitted set shows are not held against the balance."""
+    layout, uneven = problem.model.layout, []
+    for (alternative, attribute), counts in checker.imbalance(design).items():
+        k = layout.attribute_index[attribute]
+        reachable = problem.space.reachable[layout.alternative_index[alternative] * len(layout.attributes) + k]
+        possible = [count for level, count in counts.items() if reachable[layout.levels[k].index(level)]]
+        if possible and max(possible) - min(possible) > 1:
+            uneven.append(f"{alternative}.{attribute}")
+    if not uneven:
+        return []
+    return [
+        f"The constraints left no exact balance to be found for {listing(uneven)}: the level counts are the most even "
+        "that the search reached. Loosen the rules, or take these attributes out of `balance`."
+    ]

@@ -1,0 +1,108 @@
+"""A design request, checked and worked out as far as it can be without the kernel."""
+
+import base64
+from collections import Counter
+
+import numpy as np
+
+from choicekiln_engine.analysis.prior_warnings import prior_warnings
+from choicekiln_engine.arrays import Ints
+from choicekiln_engine.integration import Stream, generator
+from choicekiln_engine.model import Model
+from choicekiln_engine.search.nodes import NodeSource
+from choicekiln_engine.search.plan import Plan
+from choicekiln_engine.space.survey import survey
+from choicekiln_schema.errors import Faults, invalid, listing
+from choicekiln_schema.requests import DesignRequest
+from choicekiln_schema.search import Search
+
+
+class Problem:
+    """Raises `InvalidRequest` if the request is impossible. Designs here are (sets, cells) arrays."""
+
+    def __init__(self, request: DesignRequest) -> None:
+        self.search, self.seed = request.search, request.search.seed or 0
+        self.model = Model(request.study)
+        _check_options(self.search, self.model)
+        self.space = survey(self.model)
+        self.plan = Plan(self.space, self.search)
+        self.nodes = NodeSource(self.model.prior, self.search.integration, self.seed)
+        self.warnings = self.space.warnings + prior_warnings(self.model)
+        study = request.study
+        self.scope = study.sets // study.blocks if self.space.repeats else study.sets
+        self.initial = self._initial()
+        if self.model.prior.is_fixed and self.search.integration is not None:
+            self.warnings.append("Every parameter is fixed, so `search.integration` has nothing to integrate.")
+
+    def seed_for(self, *key: int) -> int:
+        return int(generator(Stream.MOVES, self.seed, *key).integers(2**63))
+
+    def random_design(self, *key: int) -> Ints:
+        """Sets from the pool, none repeated where it may not be."""
+        rng, pool = generator(Stream.MOVES, self.seed, *key), self.space.pool
+        runs = self.model.study.sets // self.scope
+        return np.concatenate([rng.choice(pool, self.scope, replace=False) for _ in range(runs)])
+
+    def pack(self, design: Ints) -> str:
+        return base64.b64encode(design.astype("<i2").tobytes()).decode()
+
+    def unpack(self, packed: str) -> Ints:
+        return np.frombuffer(base64.b64decode(packed), dtype="<i2").astype(np.int16).reshape(self.model.study.sets, -1)
+
+    def _initial(self) -> Ints | None:
+        """The user's design, with new sets in place of those that break a constraint or repeat."""
+        if self.search.initial_design is None:
+            return None
+        at, constraints, wanted = "/search/initial_design", self.space.constraints, self.model.study.sets
+        levels, blocks, ids = self.model.index(self.search.initial_design, at)
+        if len(levels) != wanted:
+            detail = f"The initial design has {len(levels)} sets, but the study asks for {wanted}."
+            raise invalid(f"{at}/sets", detail, "Make the two agree.")
+        order = np.argsort(blocks, kind="stable")
+        design = levels.reshape(wanted, -1)[order]
+        kept, identities = constraints.keeps(design), constraints.identities(design).tolist()
+        spare = dict(zip(constraints.identities(self.space.pool).tolist(), self.space.pool, strict=True))
+        for begin in range(0, wanted, self.scope):
+            seen: Counter[int] = Counter()
+            for s in range(begin, begin + self.scope):
+                seen[identities[s]] += int(kept[s])
+                kept[s] &= seen[identities[s]] == 1
+            unused = (row for identity, row in spare.items() if not seen[identity])
+            for s in (begin + np.flatnonzero(~kept[begin : begin + self.scope])).tolist():
+                design[s] = next(unused)
+        if not kept.all():
+            self.warnings.append(
+                f"Sets {listing(ids[order][~kept].tolist())} of the initial design break the study's constraints or "
+                "repeat another set, and were replaced before the search."
+            )
+        return design
+
+
+def _check_options(search: Search, model: Model) -> None:
+    faults = Faults()
+    if search.effort is not None and search.seconds is not None:
+        faults.add("/search/seconds", "`effort` and `seconds` both set how long to search.", "Keep one of them.")
+    for field in ("cooling", "exploration"):
+        if getattr(search, field) is not None and search.algorithm != "annealing":
+            detail = f"`{field}` applies to the algorithm 'annealing' only, not to {search.algorithm!r}."
+            faults.add(f"/search/{field}", detail, f"Remove `{field}`, or set `algorithm` to 'annealing'.")
+    if search.integration is not None:
+        method = search.integration.method
+        for field in ("radii", "rotations") if method == "sobol" else ("draws",):
+            if getattr(search.integration, field) is not None:
+                detail = f"`{field}` does not apply to the method {method!r}."
+                faults.add(f"/search/integration/{field}", detail, "Remove it, or change `method`.")
+        given = model.prior.given_draws
+        if given is not None and (method == "quadrature" or (search.integration.draws or 0) > len(given)):
+            faults.add(
+                "/search/integration",
+                f"The prior is {len(given)} draws of your own, and the search can only use those.",
+                "Remove `integration`, or ask for at most that many `draws`.",
+            )
+        if method == "quadrature" and search.criterion == "db_error" and len(model.prior.sources) > 7:
+            faults.add(
+                "/search/integration/method",
+                "Beyond seven dimensions the quadrature has negative weights, under which `db_error` has no minimum.",
+                "Use the method 'sobol', or the criterion 'd_b'.",
+            )
+    faults.raise_any()

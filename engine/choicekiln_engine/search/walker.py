@@ -1,0 +1,192 @@
+"""The kernel as Python sees it: one design on one set of draws."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from choicekiln_engine.arrays import Floats, Ints
+from choicekiln_engine.integration import Nodes
+from choicekiln_engine.kernel import loops, state
+from choicekiln_engine.kernel.lanes import WIDTH
+from choicekiln_engine.kernel.moves import MIXED
+from choicekiln_engine.kernel.visit import visit
+from choicekiln_engine.search.tables import build_basis, build_rules
+from choicekiln_engine.space.survey import Space
+
+
+class Standing(NamedTuple):
+    """How good a design is. Standings compare as they should: balance first, then value."""
+
+    balance: int
+    """Minus the excess; zero when level counts differ by at most one."""
+    value: float
+
+
+def _lanes(batches: int, rows: int) -> Floats:
+    """Zeros that begin on a cache line."""
+    raw = np.zeros(batches * rows * WIDTH + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + batches * rows * WIDTH].reshape(batches, rows, WIDTH)
+
+
+def _gaps(rows: int, size: int) -> state.Gaps:
+    return state.Gaps(
+        np.zeros((rows, size)), np.zeros(rows, dtype=np.int64), np.zeros((rows, size + 1), dtype=np.int64)
+    )
+
+
+class Walker:
+    """Holds the kernel's arrays.
+
+    walker = Walker(space)
+    walker.use(nodes)
+    walker.load(design, seed=1)
+    walker.anneal(0.05, 0.005, work=1e8)
+    """
+
+    def __init__(self, space: Space, *, by_error: bool = False, balance: bool = True) -> None:
+        self.space, self.model = space, space.constraints.model
+        self.basis = build_basis(self.model, space)
+        sets = self._sets(balance)
+        self.rows = (self.model.layout.choices - 1) * (2 if sets.swappable else 1)
+        self.walk = state.Walk(
+            np.zeros(1, dtype=state.STATUS),
+            self.basis.coding,
+            _gaps(self.rows, self.model.size),
+            _gaps(self.rows, self.model.size),
+            self._algebra(0),
+            build_rules(space),
+            sets,
+        )
+        self.status: Any = self.walk.status[0]
+        self.draws, study = 0, self.model.study
+        self.status["by_error"] = by_error
+        self.status["scope"] = study.sets // study.blocks if space.repeats else study.sets
+
+    def _sets(self, balance: bool) -> state.Sets:
+        constraints, layout, reachable = self.space.constraints, self.model.layout, self.space.reachable
+        count, (cells, _), width = self.model.study.sets, reachable.shape, constraints.shape[1]
+        attribute = np.arange(cells) % width
+        shown = reachable.sum(axis=1) - reachable[np.arange(cells), self.model.hidden[attribute]]
+        echo = np.isin(attribute, constraints.contexts) & (np.arange(cells) >= width)
+        is_free = (reachable.sum(axis=1) > 1) & ~echo
+        balanced = np.where(is_free & (shown > 1) & np.isin(attribute, layout.balanced if balance else []), shown, 0)
+        free = np.concatenate([np.flatnonzero(balanced), np.flatnonzero(is_free & (balanced == 0))])
+        return state.Sets(
+            design=np.zeros((count, cells), dtype=np.int16),
+            best=np.zeros((count, cells), dtype=np.int16),
+            unsaved=np.zeros((2, count), dtype=np.int64),
+            identities=np.zeros(count, dtype=np.uint64),
+            group_keys=constraints.group_keys,
+            counts=np.zeros(reachable.shape, dtype=np.int64),
+            balanced=balanced,
+            free=free if len(free) else np.zeros(1, dtype=np.int64),
+            swappable=int(np.count_nonzero(balanced)),
+            coordinates=np.array(np.argwhere(reachable & is_free[:, None]).tolist(), dtype=np.int64).reshape(-1, 2),
+            pool=self.space.pool,
+            window=np.zeros(2, dtype=np.int64),
+            trial=np.zeros((2, cells), dtype=np.int16),
+        )
+
+    def _algebra(self, batches: int) -> state.Algebra:
+        size, rows = self.model.size, self.rows
+        high, low = np.maximum.outer(range(size), range(size)), np.minimum.outer(range(size), range(size))
+        return state.Algebra(
+            beta=_lanes(batches, size),
+            inverse=_lanes(batches, size * (size + 1) // 2),
+            scalars=_lanes(batches, state.SCALARS),
+            wear=np.zeros(batches),
+            lift=_lanes(batches, rows * size),
+            image=_lanes(batches, rows * size),
+            gram=_lanes(batches, rows * rows),
+            utility=_lanes(batches, rows),
+            scratch=_lanes(state.SCRATCH, rows * max(size, rows, 2)),
+            packed=high * (high + 1) // 2 + low,
+        )
+
+    def use(self, nodes: Nodes | None, *, doubt: float = 0.0) -> None:
+        """Average over these nodes from the next `load` on. With none, all designs have the same value.
+
+        `doubt` lets hopeless moves be dropped early. It needs equally weighted draws in a random or Sobol order.
+        """
+        count = 0 if nodes is None else len(nodes.weights)
+        batches = -(-count // WIDTH)
+        if batches != len(self.walk.algebra.wear):
+            self.walk = self.walk._replace(algebra=self._algebra(batches))
+        self.status["doubt"], self.draws = doubt, count
+        if nodes is not None:
+            padded = np.arange(batches * WIDTH)
+            points = (nodes.points @ self.basis.to_kernel)[padded % count]
+            weights = np.where(padded < count, nodes.weights[padded % count], 0)
+            self.walk.algebra.beta[:] = points.reshape(batches, WIDTH, -1).transpose(0, 2, 1)
+            self.walk.algebra.scalars[:, state.PRIOR_WEIGHT] = weights.reshape(batches, WIDTH)
+
+    def load(self, design: Ints, *, seed: int = 0) -> Standing:
+        """Start afresh from a design, (sets, cells). What follows depends only on it, the nodes and the seed."""
+        sets, status = self.walk.sets, self.status
+        sets.design[:] = sets.best[:] = design
+        sets.unsaved[:] = 0
+        sets.identities[:] = self.space.constraints.identities(sets.design)
+        self.walk.algebra.wear[:] = math.inf
+        status["random"], status["stale"], status["slack"] = seed, True, 0.0
+        status["cursor"], status["unsaved"] = seed % len(design), 0
+        status["work"] = status["moves"] = status["worse"] = status["worse_taken"] = 0
+        status["excess"] = status["best_excess"] = self._count_levels() if sets.swappable else 0
+        visit(self.walk, 0, -1, MIXED, 0, 0, 0.0)
+        status["best_value"] = status["value"]
+        return self.standing
+
+    def _count_levels(self) -> int:
+        """Fill the level counts and return their excess."""
+        sets = self.walk.sets
+        cells, levels = sets.counts.shape
+        flat = np.bincount((sets.design + levels * np.arange(cells)).ravel(), minlength=sets.counts.size)
+        sets.counts[:] = flat.reshape(cells, levels)
+        own = sets.free[: sets.swappable]
+        counts = sets.counts[own] * (np.arange(levels) != self.model.hidden[own % len(self.model.hidden), None])
+        each, extra = np.divmod(counts.sum(axis=1), sets.balanced[own])
+        return int((counts**2).sum() - (sets.balanced[own] * each**2 + extra * (2 * each + 1)).sum())
+
+    @property
+    def design(self) -> Ints:
+        return self.walk.sets.design.copy()
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(-int(self.status["excess"]), float(self.status["value"]) + self.basis.offset)
+
+    @property
+    def best(self) -> Ints:
+        """The best design since `load`."""
+        return self.walk.sets.best.copy()
+
+    @property
+    def best_standing(self) -> Standing:
+        return Standing(-int(self.status["best_excess"]), float(self.status["best_value"]) + self.basis.offset)
+
+    def remember(self, best: Ints, standing: Standing) -> None:
+        """After `load`: take up the best design of a run that is being resumed."""
+        sets, status = self.walk.sets, self.status
+        sets.best[:] = best
+        sets.unsaved[0], sets.unsaved[1], status["unsaved"] = np.arange(len(best)), 1, len(best)
+        status["best_excess"], status["best_value"] = -standing.balance, standing.value - self.basis.offset
+
+    @property
+    def d_b(self) -> float:
+        """D_B of the design on the nodes in use, whichever criterion the value follows."""
+        scalars = self.walk.algebra.scalars
+        return float((scalars[:, state.PRIOR_WEIGHT] * scalars[:, state.LOG_DET]).sum()) + self.basis.offset
+
+    @property
+    def moves(self) -> int:
+        return int(self.status["moves"])
+
+    @property
+    def work(self) -> float:
+        """Work done since `load`, and by it."""
+        return float(self.status["work"])
+
+    def anneal(self, hot: float, cold: float, work: float, *, tries: int | None = None) -> None:
+        tries = tries or min(max(2 * len(self.walk.sets.free), 8), 64)
+        loops.anneal(self.walk, hot, cold, tries, self.work + work)

@@ -1,0 +1,158 @@
+"""Everything that a single set must keep, as arrays. Sets are rows of level positions, (sets, cells)."""
+
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from choicekiln_engine.arrays import Flags, Ints
+from choicekiln_engine.model import Model
+from choicekiln_engine.space.programs import Compiler, Program, Table, evaluate, shown_wrongly
+from choicekiln_schema.expressions import Reference
+from choicekiln_schema.rules import bind, condition, forbidden
+
+
+class Ban(NamedTuple):
+    """A program that must not come out true. `pointer` names the field it came from."""
+
+    pointer: str
+    program: Program
+
+    @property
+    def cells(self) -> list[int]:
+        return sorted({cell for step in self.program if isinstance(step, Table) for cell in step.cells})
+
+
+class Rivalry(NamedTuple):
+    """Alternative `first` must not cover `second` on every attribute: by being equal or, if `ordered`, no worse."""
+
+    first: int
+    second: int
+    ordered: bool
+
+
+class Constraints:
+    """The constraints of a study.
+
+    permitted   (cells, levels + 1)                     the positions that a cell may hold
+    covers      (2, attributes, levels + 1, levels + 1) whether a level equals another; and equals or beats it
+    profiles    per designed alternative, (profiles, listed attributes), where the study lists allowed profiles
+    group       (alternatives,)                         the same number for alternatives that may trade places
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        layout, study = model.layout, model.study
+        self.shape = (len(layout.alternatives), len(layout.attributes))
+        self.contexts = [k for k, attribute in enumerate(layout.attributes) if attribute.context]
+        self._positions = [{level: i for i, level in enumerate([*levels, None])} for levels in layout.levels]
+        self.permitted = self._permitted()
+        self.bans = self._bans()
+        self.covers = self._covers()
+        self.rivalries = [Rivalry(a, b, False) for a, b in layout.must_differ]
+        if study.no_dominance:
+            pairs = permutations(range(self.shape[0]), 2)
+            self.rivalries = [Rivalry(a, b, True) for a, b in pairs if a in layout.designed or b in layout.designed]
+        named = {name for profile in study.allowed_profiles or [] for name in profile}
+        self.listed = sorted(layout.attribute_index[name] for name in named)
+        self.profiles = self._profiles() if self.listed else {}
+        self.group = np.arange(self.shape[0])
+        for group in layout.unlabelled:
+            self.group[group] = group[0]
+        rng = np.random.default_rng(0)
+        self.level_keys = rng.integers(2**64, size=self.covers.shape[1:3], dtype=np.uint64)
+        self.group_keys = rng.integers(2**64, size=self.shape[0], dtype=np.uint64)[self.group]
+
+    def _permitted(self) -> Flags:
+        layout = self.model.layout
+        permitted = np.zeros((*self.shape, self.model.hidden.max() + 1), dtype=bool)
+        for j, k in np.ndindex(self.shape):
+            own, attribute = layout.own_levels(j, k), layout.attributes[k]
+            permitted[j, k, [self._positions[k][level] for level in own]] = True
+            conditional = attribute.shown_if is not None and (j in layout.designed or attribute.context)
+            permitted[j, k, self.model.hidden[k]] = conditional or not own
+        return permitted.reshape(-1, permitted.shape[2])
+
+    def _bans(self) -> list[Ban]:
+        layout, bans = self.model.layout, []
+        compiler = Compiler(layout)
+        for k, attribute in enumerate(layout.attributes):
+            for j in layout.designed:
+                if attribute.shown_if is not None and layout.own_levels(j, k):
+                    name = layout.alternatives[j].name
+                    node = shown_wrongly(
+                        Reference(attribute.name, name), bind(condition(attribute.shown_if, layout), name)
+                    )
+                    bans.append(Ban(f"/study/attributes/{k}/shown_if", compiler.compile(node)))
+        for i, rule in enumerate(layout.study.rules):
+            bans += [Ban(f"/study/rules/{i}", compiler.compile(node)) for node in forbidden(rule, layout)]
+        return bans
+
+    def _covers(self) -> Flags:
+        layout = self.model.layout
+        covers = np.tile(np.eye(self.permitted.shape[1], dtype=bool), (2, self.shape[1], 1, 1))
+        for k, levels in enumerate(layout.levels):
+            if layout.attributes[k].order:
+                goodness = np.array([layout.goodness(k, level) for level in levels])
+                covers[1, k, : len(levels), : len(levels)] = goodness[:, None] >= goodness
+        return covers
+
+    def _profiles(self) -> dict[int, Ints]:
+        layout, found = self.model.layout, {}
+        given = np.array(
+            [
+                [self._positions[k][profile.get(layout.attributes[k].name)] for k in self.listed]
+                for profile in layout.study.allowed_profiles or []
+            ],
+            dtype=np.int16,
+        )
+        for j in layout.designed:
+            own = np.where([not layout.own_levels(j, k) for k in self.listed], self.model.hidden[self.listed], given)
+            fits = self.permitted[j * self.shape[1] + np.array(self.listed), own].all(axis=1)
+            found[j] = np.unique(own[fits], axis=0).astype(np.int16)
+        return found
+
+    def cube(self, sets: Ints) -> Ints:
+        """(sets, cells) as (sets, alternatives, attributes)."""
+        return sets.reshape(len(sets), *self.shape)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Ints:
+        """Random sets of permitted levels and allowed profiles. They may break any other constraint."""
+        options = np.argsort(~self.permitted, axis=1, kind="stable").astype(np.int16)
+        sets = options[np.arange(len(options)), rng.integers(self.permitted.sum(axis=1), size=(count, len(options)))]
+        cube = self.cube(sets := np.ascontiguousarray(sets))
+        for j, profiles in self.profiles.items():
+            if len(profiles):
+                cube[:, j, self.listed] = profiles[rng.integers(len(profiles), size=count)]
+        first = self.model.layout.designed[0]
+        cube[:, :, self.contexts] = cube[:, first : first + 1, self.contexts]
+        return sets
+
+    def covered(self, sets: Ints, rivalry: Rivalry) -> Flags:
+        """Which sets break one rivalry."""
+        cube, covers = self.cube(sets), self.covers[int(rivalry.ordered)]
+        return np.asarray(covers[np.arange(self.shape[1]), cube[:, rivalry.first], cube[:, rivalry.second]].all(axis=1))
+
+    def keeps(self, sets: Ints) -> Flags:
+        """Which sets keep every constraint."""
+        cube = self.cube(sets)
+        equal = (cube == cube[:, :1]).all(axis=1)
+        kept = self.permitted[np.arange(sets.shape[1]), sets].all(axis=1) & equal[:, self.contexts].all(axis=1)
+        if self.model.study.constant_attributes is not None:
+            kept &= equal.sum(axis=1) == self.model.study.constant_attributes
+        for j, profiles in self.profiles.items():
+            kept &= np.isin(self.profile_keys(cube[:, j, self.listed]), self.profile_keys(profiles))
+        for ban in self.bans:
+            kept[kept] = evaluate(ban.program, sets[kept]) != 1
+        for rivalry in self.rivalries:
+            kept[kept] = ~self.covered(sets[kept], rivalry)
+        return np.asarray(kept)
+
+    def profile_keys(self, profiles: Ints) -> np.ndarray[tuple[int], np.dtype[np.uint64]]:
+        """A hash of each profile of the listed attributes."""
+        return np.asarray(self.level_keys[self.listed, profiles].sum(axis=1))
+
+    def identities(self, sets: Ints) -> np.ndarray[tuple[int], np.dtype[np.uint64]]:
+        """A hash of each set that ignores the order of unlabelled alternatives."""
+        keys = self.level_keys[np.arange(self.shape[1]), self.cube(sets)].sum(axis=2) + self.group_keys
+        return np.asarray(((keys ^ (keys >> np.uint64(29))) * (keys | np.uint64(1))).sum(axis=1))
