@@ -46,6 +46,8 @@ class TRatioPoint(Output):
     """The simulation at one sample size."""
 
     respondents: int
+    replications: int
+    """Data sets behind this point. The two on either side of 1.96 get further ones while their side is in doubt."""
     smallest_t_ratio: float
     """The mean over data sets of the smallest absolute t-ratio. A fit that failed counts as zero."""
     standard_error: float
@@ -62,7 +64,7 @@ class Simulation(Output):
     respondents: int
     """The sample size behind `emse_beta`, `emse_p`, `power`, `parameters`, `separated` and `not_converged`."""
     replications: int
-    """Simulated data sets for each sample size."""
+    """Simulated data sets at that size."""
     seed: int
     emse_beta: float | None
     """The mean over fits of the sum of squared errors of the estimates. Null if no fit succeeded."""

@@ -8,6 +8,7 @@ which proves it; a linear programme decides the few cases that they leave open.
 """
 
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ import numpy as np
 from choicekiln_engine.arrays import Flags, Floats, Ints
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 50, 40
-_CONVERGED = 1e-7
+_CONVERGED = 1e-6
 """The largest change in a utility that a last step may make."""
+_MOST_PRODUCTS = 2**20
+_SAFE_START = 6.0
+"""The largest gap in utility that a start may have."""
 _SUSPECT_VARIANCE = 1e6
 """Of a whitened parameter. Above it the likelihood is so flat that the steps may have stalled."""
 
@@ -50,12 +54,18 @@ class Logit:
         self._unwhiten = np.linalg.inv(upper) / scale[:, None] * np.sqrt(len(matrix))
         self._matrix = np.ascontiguousarray((gaps @ self._unwhiten).transpose(1, 0, 2))
 
-    def fit(self, counts: Ints) -> Fits:
-        """Newton's method from zero, with step halving. `counts` is (data sets, sets, choices)."""
+    def fit(self, counts: Ints, guess: Floats | None = None) -> Fits:
+        """Newton's method with step halving. `counts` is (data sets, sets, choices).
+
+        It starts from the `guess`, unless that makes some choice so certain that zero is the safer start.
+        """
         # From here on choices come first, (choices, data sets, sets), the layout in which they reduce fastest.
         chosen = np.ascontiguousarray(counts.transpose(2, 0, 1), dtype=float)
         size = len(self._unwhiten)
         beta, information = np.zeros((len(counts), size)), np.zeros((len(counts), size, size))
+        if guess is not None:
+            start = np.linalg.solve(self._unwhiten, guess)
+            beta[:] = start if np.ptp(self._matrix @ start, axis=0).max() < _SAFE_START else 0.0
         outcome, active = np.full(len(counts), Outcome.NOT_CONVERGED), np.arange(len(counts))
         for _ in range(_MOST_ITERATIONS):
             own = chosen[:, active]
@@ -96,12 +106,27 @@ class Logit:
         shares = np.exp(log_shares)
         expected = shares * answers
         gradient = ((chosen - expected) @ self._matrix).sum(axis=0)
+        information = self._information(shares, expected)
+        np.einsum("rii->ri", information)[:] += 1e-14 * answers.sum(axis=1)[:, None]
+        return (chosen * log_shares).sum(axis=(0, 2)), gradient, information
+
+    def _information(self, shares: Floats, expected: Floats) -> Floats:
+        """The sum over sets of n X' (diag(p) - p p') X, (data sets, parameters, parameters). `expected` is n p."""
+        size = len(self._unwhiten)
+        if len(self._matrix) == 2 and self._matrix[1].size * size <= _MOST_PRODUCTS:
+            return np.asarray((shares[0] * expected[1]) @ self._products).reshape(-1, size, size)
         mean = np.einsum("jrs,jsm->rsm", shares[1:], self._matrix[1:])
-        information = 1e-14 * answers.sum(axis=1)[:, None, None] * np.eye(beta.shape[1])
+        information = np.zeros((len(mean), size, size))
         for rows, weights in zip(self._matrix, expected, strict=True):
             root = (rows - mean) * np.sqrt(weights)[..., None]
             information += root.transpose(0, 2, 1) @ root
-        return (chosen * log_shares).sum(axis=(0, 2)), gradient, information
+        return information
+
+    @cached_property
+    def _products(self) -> Floats:
+        """With two choices, each set's x x', flattened: one matrix product then serves all data sets."""
+        gaps = self._matrix[1]
+        return np.asarray(gaps[:, :, None] * gaps[:, None]).reshape(len(gaps), -1)
 
     def _step_length(self, chosen: Floats, beta: Floats, step: Floats, level: Floats) -> Floats:
         """Halve each step until it does not lower the likelihood."""

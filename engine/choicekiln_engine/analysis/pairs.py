@@ -15,6 +15,8 @@ from choicekiln_schema.study import Profile
 
 _MOST_PROFILES, _FEWEST_SAMPLED_PROFILES = 2000, 100
 _MOST_PAIRS, _SAMPLED_PAIRS = 500_000, 100_000
+_CHUNK = 2**13
+"""Numbers in a temporary array, so that it stays in cache."""
 
 
 class Pairs(NamedTuple):
@@ -27,13 +29,14 @@ class Pairs(NamedTuple):
 
     def squared_errors(self, betas: Floats, truth: Floats) -> Floats:
         """For each of `betas`: the mean over pairs of the squared error in a choice probability."""
-        true = self._contrast(truth)
-        return np.array([np.square(self._contrast(beta) - true).mean() / 4 for beta in betas])
-
-    def _contrast(self, beta: Floats) -> Floats:
-        """The first's probability less the second's."""
-        half = self.rows @ beta / 2
-        return np.asarray(np.tanh(half[self.first] - half[self.second]))
+        half = self.rows @ np.vstack([truth, betas]).T / 2
+        total, step = np.zeros(len(betas)), max(1, _CHUNK // half.shape[1])
+        for start in range(0, len(self.first), step):
+            # Each pair's first probability less its second, so twice the error.
+            contrast = np.tanh(half[self.first[start : start + step]] - half[self.second[start : start + step]])
+            error = contrast[:, 1:] - contrast[:, :1]
+            total += np.einsum("pr,pr->r", error, error)
+        return total / (4 * len(self.first))
 
 
 def profile_pairs(model: Model, shown: Ints, rng: np.random.Generator) -> Pairs:
@@ -41,9 +44,9 @@ def profile_pairs(model: Model, shown: Ints, rng: np.random.Generator) -> Pairs:
 
     Each labelled alternative has its own profiles. Where rules leave a sample few, those `shown` in the design join it.
     """
-    layout, checker = model.layout, Checker(model.layout)
+    layout, checker, listed = model.layout, Checker(model.layout), len(model.layout.alternatives)
     twins = {j for group in layout.unlabelled for j in group[1:]}
-    factors = {j: _factors(checker, j) for j in range(len(layout.alternatives)) if j not in twins}
+    factors = {j: _factors(checker, j) for j in range(listed) if j not in twins}
     sizes = {j: math.prod(map(len, own)) for j, own in factors.items()}
     total = sum(sizes.values())
     sampled = total > _MOST_PROFILES
@@ -64,7 +67,7 @@ def profile_pairs(model: Model, shown: Ints, rng: np.random.Generator) -> Pairs:
     alternative, levels = table[:, 0], table[:, 1:]
     rows = np.empty((len(table), model.size))
     for j in factors:
-        rows[alternative == j] = model.matrix(levels[alternative == j, None].repeat(j + 1, axis=1))[:, j]
+        rows[alternative == j] = model.matrix(levels[alternative == j, None].repeat(listed, axis=1))[:, j]
     same = np.ones((len(table), len(table)), dtype=bool)
     for k, attribute in enumerate(layout.attributes):
         if attribute.context:

@@ -1,6 +1,6 @@
 """Simulated data sets at one sample size, fitted in batches and kept as running sums."""
 
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from choicekiln_engine.arrays import Flags, Floats, Ints
 from choicekiln_engine.criterion import inestimable, probabilities
 from choicekiln_engine.integration import Stream, generator
 
-_NUMBERS_PER_BATCH, _PAIRS_PER_BATCH = 2**19, 10**7
+_NUMBERS_PER_BATCH, _PAIRS_PER_BATCH = 2**17, 10**7
 
 
 class Sums:
@@ -58,29 +58,27 @@ class Population:
         self.block_of = np.unique(blocks, return_inverse=True)[1]
         self.blocks = int(self.block_of.max()) + 1
         self.shares = probabilities(matrix, truth[None])[0]
+        self._logit = lru_cache(maxsize=1)(self._build_logit)
 
-    @cached_property
-    def _whole(self) -> Logit:
-        return Logit(self.matrix)
+    def _build_logit(self, blocks: int) -> Logit | None:
+        """The model on the first few blocks, if they can estimate it."""
+        matrix = self.matrix[self.block_of < blocks]
+        return None if inestimable(matrix) else Logit(matrix)
 
-    def _logit(self, answered: Flags) -> Logit | None:
-        if answered.all():
-            return self._whole
-        return None if inestimable(self.matrix[answered]) else Logit(self.matrix[answered])
-
-    def replicate(self, respondents: int, replications: int, sums: Sums, pairs: Pairs | None) -> None:
-        """Add the next batch of data sets to `sums`: their t-ratios and, given `pairs`, their errors too."""
+    def replicate(self, respondents: int, most: int, sums: Sums, pairs: Pairs | None) -> None:
+        """Add a batch of at `most` data sets to `sums`: their t-ratios and, given `pairs`, their errors too."""
         answers = respondents // self.blocks + (self.block_of < respondents % self.blocks)
         answered, done, size = answers > 0, sums.count("smallest_t"), len(self.truth)
         count = _NUMBERS_PER_BATCH // max(int(answered.sum()) * self.matrix[0].size, size**2)
         if pairs is not None:
             count = min(count, _PAIRS_PER_BATCH // max(len(pairs.first), 1))
-        count = min(max(count, 1), replications - done)
+        count = min(max(count, 1), most)
 
         outcome, beta, errors = np.full(count, Outcome.SEPARATED), np.empty((0, size)), np.empty((0, size))
-        if logit := self._logit(answered):
+        if logit := self._logit(min(respondents, self.blocks)):
             rng = generator(Stream.SIMULATE, self.seed, respondents, done)
-            fits = logit.fit(rng.multinomial(answers[answered], self.shares[answered], (count, int(answered.sum()))))
+            counts = rng.multinomial(answers[answered], self.shares[answered], (count, int(answered.sum())))
+            fits = logit.fit(counts, guess=self.truth)
             outcome, good = fits.outcome, fits.outcome == Outcome.CONVERGED
             beta, errors = fits.beta[good], np.sqrt(np.einsum("rii->ri", fits.covariance[good]))
         # As estimates run off, their standard errors grow faster, so zero is the t-ratio's limit.

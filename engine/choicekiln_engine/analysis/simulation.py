@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from choicekiln_engine.analysis.design_warnings import design_warnings
 from choicekiln_engine.analysis.numbers import SIGNIFICANT, finite, is_zero
 from choicekiln_engine.analysis.pairs import Pairs, profile_pairs
 from choicekiln_engine.analysis.replications import Population, Sums
+from choicekiln_engine.analysis.sample_sizes import SampleSizes, respondents_needed
 from choicekiln_engine.analysis.stepwise import Stepwise, Subject
 from choicekiln_engine.arrays import Floats
 from choicekiln_engine.criterion import inestimable
@@ -21,14 +23,11 @@ from choicekiln_schema.errors import Faults, invalid, listing, pointer, suggest
 from choicekiln_schema.requests import SimulationRequest
 from choicekiln_schema.results import Result
 
-_MOST_DEFAULT_SIZES = 100
-_FARTHEST = 10**6
-"""The search for `respondents_needed` gives up at this sample size."""
 _APPRAISAL_SHARE, _PLANNED_SHARE = 0.05, 0.85
 
 
 class SimulationJob(Stepwise):
-    """Its state holds, beside the appraisal's, `sums` for each sample size begun, the stated `respondents` first."""
+    """It goes in rounds of `replications` data sets: one at the stated `respondents`, then those of the curve."""
 
     def __init__(self, request: SimulationRequest) -> None:
         study, design = request.subject()
@@ -37,8 +36,7 @@ class SimulationJob(Stepwise):
         self.subject, self.truth = Subject(model, design), _truth(model, request)
         self.tested = ~is_zero(model, self.truth)
         self.left_out = [name for name, tested in zip(model.names, self.tested, strict=True) if not tested]
-        self.traced = sorted(set(request.sample_sizes or _default_sizes(request.respondents)))
-        self.planned = list(dict.fromkeys([request.respondents, *(self.traced if self.tested.any() else [])]))
+        self.sizes = SampleSizes(request, self.subject.numbers, trace=bool(self.tested.any()))
         super().__init__("simulation", model, [self.subject], [*self.subject.warnings, *self._zero_warnings()])
         self.appraisal = Appraisal(model, [self.subject], request.respondents)
         if self.subject.is_light:
@@ -77,46 +75,26 @@ class SimulationJob(Stepwise):
         population, replications = self.population, self.request.replications
         if not self.appraisal.is_finished(state):
             return _APPRAISAL_SHARE * self.appraisal.step(state)
-        begun = state.setdefault("sums", [])
-        if not begun or Sums(begun[-1][1]).count("smallest_t") == replications:
-            size = self.planned[len(begun)] if len(begun) < len(self.planned) else self._next_size(state)
-            if size is None:
+        rounds, by_size = state.setdefault("rounds", 0), state.setdefault("by_size", {})
+        if rounds and state.get("size") is None:
+            state["size"] = self.sizes.following(rounds - 1, _curve(by_size))
+            if state["size"] is None:
                 return 1.0
-            begun.append([size, {}])
-        size, sums = begun[-1][0], Sums(begun[-1][1])
-        population.replicate(size, replications, sums, self.pairs if len(begun) == 1 else None)
-        done = len(begun) - 1 + sums.count("smallest_t") / replications
-        further = max(done - len(self.planned), 0)
+        if rounds:
+            size, sums, pairs = state["size"], Sums(by_size.setdefault(str(state["size"]), {})), None
+        else:
+            size, sums, pairs = self.request.respondents, Sums(state.setdefault("stated", {})), self.pairs
+        population.replicate(size, replications - sums.count("smallest_t") % replications, sums, pairs)
+        part = sums.count("smallest_t") % replications / replications
+        if not part:
+            state.update(rounds=rounds + 1, size=None)
+        done, planned = int(state["rounds"]) + part, 1 + len(self.sizes.planned)
+        further = max(done - planned, 0)
         searching = (1 - _APPRAISAL_SHARE - _PLANNED_SHARE) * further / (further + 5)
-        return _APPRAISAL_SHARE + _PLANNED_SHARE * min(done / len(self.planned), 1) + searching
-
-    def _curve(self, state: Checkpoint) -> list[TRatioPoint]:
-        by_size = {size: Sums(saved) for size, saved in state["sums"] if self.tested.any()}
-        return [
-            TRatioPoint(
-                respondents=size,
-                smallest_t_ratio=sums.mean("smallest_t"),
-                standard_error=sums.standard_error("smallest_t"),
-                separated=sums.total("separated"),
-                not_converged=sums.total("not_converged"),
-            )
-            for size, sums in sorted(by_size.items())
-            if size != self.request.respondents or size in self.traced
-        ]
-
-    def _next_size(self, state: Checkpoint) -> int | None:
-        """Double the sample until the curve passes 1.96, then halve the gap below it down to one respondent or 1%."""
-        if self.request.sample_sizes is not None or not self.tested.any():
-            return None
-        curve = self._curve(state)
-        needed = _respondents_needed(curve)
-        if needed is None:
-            return min(2 * curve[-1].respondents, _FARTHEST) if curve[-1].respondents < _FARTHEST else None
-        below = max((point.respondents for point in curve if point.respondents < needed), default=0)
-        return (below + needed) // 2 if needed - below > max(1, needed / 100) else None
+        return _APPRAISAL_SHARE + _PLANNED_SHARE * min(done / planned, 1) + searching
 
     def result(self, state: Checkpoint) -> Result:
-        sums, names, curve = Sums(state["sums"][0][1]), self.model.names, self._curve(state)
+        sums, names, curve = Sums(state["stated"]), self.model.names, _curve(state["by_size"])
         columns = self.truth, sums.mean("error"), sums.deviation("error"), sums.mean("standard_error")
         simulation = Simulation(
             respondents=self.request.respondents,
@@ -142,7 +120,7 @@ class SimulationJob(Stepwise):
             separated=sums.total("separated"),
             not_converged=sums.total("not_converged"),
             t_ratios=curve,
-            respondents_needed=_respondents_needed(curve),
+            respondents_needed=respondents_needed(curve),
             left_out=self.left_out,
         )
         (metrics,) = self.appraisal.metrics(state)
@@ -182,13 +160,19 @@ def _truth(model: Model, request: SimulationRequest) -> Floats:
     return np.where(is_zero(model, truth), 0.0, truth)
 
 
-def _default_sizes(respondents: int) -> list[int]:
-    """Every size up to `respondents`, or 100 of them spread evenly."""
-    return [round(size) for size in np.linspace(1, respondents, min(respondents, _MOST_DEFAULT_SIZES))]
-
-
-def _respondents_needed(curve: list[TRatioPoint]) -> int | None:
-    return next((point.respondents for point in curve if point.smallest_t_ratio > SIGNIFICANT), None)
+def _curve(by_size: dict[str, Any]) -> list[TRatioPoint]:
+    points = [(int(size), Sums(saved)) for size, saved in by_size.items()]
+    return [
+        TRatioPoint(
+            respondents=size,
+            replications=sums.count("smallest_t"),
+            smallest_t_ratio=sums.mean("smallest_t"),
+            standard_error=sums.standard_error("smallest_t"),
+            separated=sums.total("separated"),
+            not_converged=sums.total("not_converged"),
+        )
+        for size, sums in sorted(points, key=lambda point: point[0])
+    ]
 
 
 prepare = SimulationJob
