@@ -1,6 +1,7 @@
 """What a design's metrics should make a researcher do, in plain sentences."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 from choicekiln_engine.analysis.diagnostics import NEAR_CERTAIN
 from choicekiln_engine.model import Model
@@ -12,12 +13,13 @@ _IMPRECISE = 0.005
 """The standard error of D_B, per parameter, beyond which efficiencies are uncertain in their second digit."""
 
 
-def design_warnings(model: Model, metrics: Metrics) -> list[str]:
+def design_warnings(model: Model, metrics: Metrics, *, balance: bool = True) -> list[str]:
     return [
         *_errors(model, metrics),
         *_broken_rules(metrics.broken_rules),
         *_sets(model, metrics),
         *_levels(model, metrics),
+        *(_balance(model, metrics) if balance else ()),
     ]
 
 
@@ -74,10 +76,9 @@ def _sets(model: Model, metrics: Metrics) -> Iterator[str]:
 
 
 def _levels(model: Model, metrics: Metrics) -> Iterator[str]:
-    layout, unbalanced, partial = model.layout, [], []
+    layout, partial = model.layout, []
     for k, counts in enumerate(metrics.level_counts):
-        own = {layout.alternatives[j].name: layout.own_levels(j, k) for j in layout.designed}
-        offered = {level for levels in own.values() for level in levels}
+        offered = {level for j in layout.designed for level in layout.own_levels(j, k)}
         if unused := [
             level for level, n in zip(counts.levels, counts.total, strict=True) if level in offered and not n
         ]:
@@ -85,23 +86,25 @@ def _levels(model: Model, metrics: Metrics) -> Iterator[str]:
                 f"{counts.attribute!r} never shows {listing(unused)}. "
                 "Add the attribute to `balance`, check that the rules allow every level, or remove what is unused."
             )
-        if k in layout.balanced:
-            shown = [
-                [n for level, n in zip(counts.levels, counts.by_alternative[name], strict=True) if level in levels]
-                for name, levels in own.items()
-            ]
-            if any(each and max(each) - min(each) > 1 for each in shown):
-                unbalanced.append(counts.attribute)
         used = sum(map(bool, counts.total))
         if any(sum(map(bool, block)) < used <= sum(block) for block in counts.by_block.values()):
             partial.append(counts.attribute)
-    if unbalanced:
-        yield (
-            f"The levels of {listing(unbalanced)} do not appear equally often in each alternative. "
-            "Rules can make that unavoidable; look at `level_counts`, and loosen them or search again if it matters."
-        )
     if partial:
         yield (
             f"Some blocks do not show every level of {listing(partial)}. "
             "If each respondent should see them all, use fewer blocks or add these attributes to `balance`."
+        )
+
+
+def _balance(model: Model, metrics: Metrics) -> Iterator[str]:
+    layout, uneven = model.layout, {}
+    for k, j in product(layout.balanced, layout.designed):
+        counts, own = metrics.level_counts[k], layout.own_levels(j, k)
+        shown = zip(counts.levels, counts.by_alternative[layout.alternatives[j].name], strict=True)
+        if (times := [n for level, n in shown if level in own]) and max(times) - min(times) > 1:
+            uneven[counts.attribute] = True
+    if uneven:
+        yield (
+            f"The levels of {listing(uneven)} do not appear equally often in each alternative. "
+            "Rules can make that unavoidable; look at `level_counts`, and loosen them or search again if it matters."
         )

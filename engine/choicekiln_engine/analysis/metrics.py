@@ -41,12 +41,15 @@ def describe(
     respondents: int = 100,
     breaches: Sequence[Breach] | None = None,
 ) -> tuple[Metrics, list[str]]:
-    """The metrics and the warnings of a design whose tally is finished. `breaches` saves checking it again."""
+    """The metrics and the warnings of a design whose tally is finished. `breaches` saves checking it again.
+
+    Uneven level counts are left for the search to warn of, as it knows how even the rules let them be.
+    """
     if breaches is None:
         breaches = Checker(model.layout).breaches(design, repeats_across_blocks=True)
     indexed = model.index(design)
     metrics = measure(model, indexed, model.matrix(indexed.levels), Tally(**tally), 0, respondents, breaches)
-    return metrics, design_warnings(model, metrics)
+    return metrics, design_warnings(model, metrics, balance=False)
 
 
 def measure(
