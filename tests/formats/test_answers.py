@@ -4,7 +4,18 @@ import pytest
 
 from choicekiln_schema.files import ImportOptions
 from choicekiln_service.formats import read_answers
-from tests.formats.samples import CAFE, CAFE_DESIGN, SHARED, design_of, needs_shared, read, refusal, study_of, workbook
+from tests.formats.samples import (
+    CAFE,
+    CAFE_DESIGN,
+    SHARED,
+    design_of,
+    exported,
+    needs_shared,
+    read,
+    refusal,
+    study_of,
+    workbook,
+)
 
 EXPECTED = [(1, 1, "A"), (1, 2, "opt_out"), (2, 3, "B"), (2, 4, "A")]
 
@@ -82,6 +93,21 @@ def test_a_choice_of_zero():
     assert answers(text, cells="positions") == [(1, 1, "opt_out"), (1, 2, "A")]
 
 
+def test_an_alternative_numbered_zero():
+    text = "id,set,alt,choice | 1,1,0,0 | 1,1,1,1 | 1,1,2,0"
+    assert "`cells`" in refusal(answers, text)
+    assert answers(text, cells="positions_from_zero") == [(1, 1, "B")]
+    assert answers(text, cells="positions") == [(1, 1, "A")]
+
+
+def test_positions_in_a_design_with_an_order_of_its_own():
+    design = CAFE_DESIGN.model_copy(deep=True)
+    design.sets[1].alternatives.reverse()
+    assert answers(WITHOUT_DESIGN["names"], design) == EXPECTED
+    assert "Set 2 lists its alternatives in another order" in refusal(answers, WITHOUT_DESIGN["positions"], design)
+    assert "set 2 lists its alternatives in another order" in refusal(exported, CAFE, design, "surveyjs")
+
+
 def test_a_name_that_is_another_position():
     study, text = study_of({"a": ["x", "y"]}, alternatives=[{"name": "2"}, {"name": "1"}]), "id,set,choice | 1,1,1"
     assert "`cells`" in refusal(answers, text, None, study)
@@ -103,6 +129,10 @@ def test_respondents_keep_their_ids():
         ("respondent,block,set,choice | 1,1,3,A", "no set 3 in block 1"),
         ("respondent,set,choice | 1,1,A | 1,1,B", "Row 3: respondent 1 already answered set 1, in row 2"),
         ("respondent,set,choice | ,1,A", "the respondent is missing"),
+        ("respondent,set,choice | NA,1,A", "the respondent is missing"),
+        ("respondent,Fragebogen,set,choice | 1,1,1,A | 2,2,1,A", "may count within blocks"),
+        ("id,set,mode,choice | 1,1,B,1 | 1,1,A,0", "no column `alternative`"),
+        ("id,set,alt,choice | 1,1,right,1 | 1,1,left,0", "'right' is not an alternative"),
         ("respondent,set,choice | 1,1,", "holds no answer"),
         ("set,choice | 1,A", "no respondent column"),
         ("who,what | 1,A", "no `set` and `choice` columns"),

@@ -105,6 +105,7 @@ def test_idefix_columns_say_their_own_reference():
     study = study_of({"a": {"levels": ["x", "y", "z"], "reference": "y"}}, sets=1)
     assert read(study, ",Var12,Var13\nset1.alt1,0,0\nset1.alt2,1,0") == design_of(study, [["x"], ["y"]])
     assert read(study, ",Var11,Var12\nset1.alt1,-1,-1\nset1.alt2,1,0") == design_of(study, [["z"], ["x"]])
+    assert read(study, ",Var13,Var12\nset1.alt1,0,0\nset1.alt2,1,0") == design_of(study, [["x"], ["z"]])
     assert "Row 3, column B" in refusal(read, study, ",Var11,Var12\nset1.alt1,-1,-1\nset1.alt2,0,0")
     assert "'Var14' does not fit" in refusal(read, study, ",Var12,Var13,Var14\nset1.alt1,0,0,1\nset1.alt2,1,0,0")
 
@@ -126,6 +127,11 @@ def test_set_numbers_are_kept_where_they_are_unique():
     study = study_of({"a": ["x", "y"]})
     design = read(study, "set,block,A.a,B.a\n7,2,x,y\n3,1,y,x")
     assert design == design_of(study, [["x"], ["y"]], [["y"], ["x"]], ids=[7, 3], blocks=[2, 1])
+
+
+def test_the_study_settles_whether_repeated_questionnaires_count():
+    text = LAYOUTS["cbcTools by respondent"]
+    assert [each.block for each in read(CAFE.model_copy(update={"sets": 8}), text).sets] == [1, 1, 2, 2, 3, 3, 4, 4]
 
 
 def test_several_designs_in_one_file():

@@ -25,6 +25,7 @@ SAVED = {
     **{name: CAFE_CSV.encode(name) for name in ENCODINGS},
     "semicolons and decimal commas": CAFE_CSV.replace(",", ";").replace(".", ","),
     "a delimiter line": "sep=;\n" + CAFE_CSV.replace(",", ";"),
+    "a stray byte": b"Title \xff\n" + CAFE_CSV.encode(),
     "tabs": CAFE_CSV.replace(",", "\t"),
     "CR": CAFE_CSV.replace("\n", "\r"),
     "CR CR LF": CAFE_CSV.replace("\n", "\r\r\n"),

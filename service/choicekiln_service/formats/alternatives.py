@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from choicekiln_schema.design import Design
 from choicekiln_schema.errors import listing
 from choicekiln_schema.layout import Layout
 from choicekiln_schema.requests import OPT_OUT
@@ -43,6 +44,11 @@ class AlternativeNames:
             f"Use one of {listing(self.ids[: self.layout.choices])}, or a position from 1 to {self.layout.choices}.",
         )
 
+    def reordered(self, design: Design) -> int | None:
+        """The first set that lists its alternatives in another order than the study, so that positions are unclear."""
+        listed = self.ids[:-1]
+        return next((each.set for each in design.sets if [one.name for one in each.alternatives] != listed), None)
+
     def in_design(self, texts: Collection[str], blank: Collection[str], *, numbered: bool) -> dict[str, int | None]:
         """Read all the different texts of a design's alternatives together; None for one that is unknown.
 
@@ -53,8 +59,6 @@ class AlternativeNames:
         if None not in named.values() and not numbered:
             return named
         numbers = {text: number for text in texts if (number := self.number(text)) is not None}
-        if not numbers and set(named.values()) == {None} and self.layout.study.alternatives == len(texts):
-            return {text: j for j, text in enumerate(texts)}
         first = 0 if any(number == 0 and text not in blank for text, number in numbers.items()) else 1
         without_fixed = max(numbers.values(), default=0) - first < len(self.layout.designed)
         order = self.layout.designed if without_fixed else range(self.listed)

@@ -27,6 +27,8 @@ from choicekiln_service.formats.profiles import ProfileReader
 from choicekiln_service.formats.tables import Row, Table, read_table, refuse_options
 
 _QUESTION = re.compile(r"(?:block_\d+[-/:.])?set[ _]?(\d{1,9})")
+_ZERO_REMEDY = f"Set `cells` to `{FROM_ZERO}` if 0 is the first alternative, or to `{POSITIONS}` for the opt-out."
+_NO_ID = re.compile(r"|NA|NaN|nan|[nN]/[aA]|#[A-Z/0]+[!?]|#N/A")
 _MARKS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -65,9 +67,7 @@ def read_answers(
         header = replace(header, roles={role: c for role, c in header.roles.items() if role == "respondent"})
         choices = _named_choices(layout, table, options, list(_question_cells(table, header, questions)))
     elif _has_row_per_alternative(table, header):
-        if not by_levels:
-            refuse_options(options, ["cells"], "the choices are marked 0 and 1, and no levels are read")
-        choices, sets = _marked_choices(layout, table, header)
+        choices, sets = _marked_choices(layout, table, header, _alternatives(layout, table, header, options, by_levels))
     else:
         by_levels = by_levels and header.wide
         choices = _named_choices(layout, table, options, list(_choice_cells(table, header)))
@@ -81,6 +81,8 @@ def read_answers(
         profiles = ProfileReader(layout, table, header).read(sets, options.cells)
         choices = match_by_levels(layout, table, design, choices, profiles)
     else:
+        columns = list(questions) or [header.roles.get("alternative", header.roles.get("choice", 0))]
+        _refuse_unclear_positions(layout, table, design, columns)
         choices = match_by_number(layout, table, header, design, choices, options.set_numbers)
     return _answers(layout, table, choices)
 
@@ -129,13 +131,31 @@ def _mark(text: str) -> bool | None:
     return bool(number[0]) if number in ([0], [1]) else _MARKS.get(fold(text))
 
 
-def _marked_choices(layout: Layout, table: Table, header: Header) -> tuple[list[Choice], list[FileSet]]:
-    """A row per alternative, the chosen one marked 1. Where the opt-out has no row, no mark means the opt-out."""
-    column = header.roles["choice"]
+def _alternatives(
+    layout: Layout, table: Table, header: Header, options: ImportOptions, by_levels: bool
+) -> list[FileSet]:
+    """Gather a row per alternative into the sets that each respondent saw."""
     if "respondent" not in header.roles and header.roles.keys() >= {"set", "observation"}:
         header = replace(header, roles=header.roles | {"respondent": header.roles["observation"]})
+    grouper = Grouper(layout, table, header)
+    if by_levels:
+        return grouper.sets()
+    header.refuse_doubt(grouper.lacking())
+    texts = set() if grouper.token_column is None else {row.cells[grouper.token_column] for row in table.rows}
+    if header.slots or not set(map(grouper.names.number, texts)) >= {0, len(layout.alternatives)}:
+        refuse_options(options, ["cells"], "no number in the file is in doubt")
+    elif options.cells not in (POSITIONS, FROM_ZERO):
+        raise invalid("/file", "The alternative 0 could be the first, or the opt-out.", _ZERO_REMEDY)
+    return grouper.sets(zero_is_opt_out=options.cells == POSITIONS)
+
+
+def _marked_choices(
+    layout: Layout, table: Table, header: Header, found: list[FileSet]
+) -> tuple[list[Choice], list[FileSet]]:
+    """A row per alternative, the chosen one marked 1. Where the opt-out has no row, no mark means the opt-out."""
+    column = header.roles["choice"]
     choices, sets, mark = [], [], cache(_mark)
-    for each in Grouper(layout, table, header).sets():
+    for each in found:
         rows = {j: entry.row for j, entry in each.entries.items()}
         filled = {j: row for j, row in rows.items() if mark(row.cells[column]) is not None}
         for j, row in rows.items():
@@ -167,7 +187,7 @@ def _question_cells(table: Table, header: Header, questions: dict[int, int]) -> 
     extra = [i for i, row in enumerate(table.rows[:2], start=1) if row.cells[min(questions)].startswith('{"ImportId"')]
     for number, row in enumerate(table.rows[max(extra, default=0) :], start=1):
         respondent = row.cells[header.roles["respondent"]] if "respondent" in header.roles else str(number)
-        for column, set_id in questions.items():
+        for column, set_id in sorted(questions.items(), key=lambda each: each[1]):
             if row.cells[column].strip():
                 yield row, column, Key(respondent, None, set_id)
 
@@ -195,9 +215,7 @@ def _chosen(names: AlternativeNames, text: str, way: str | None) -> int | None:
     if placed == -1 and way == POSITIONS and layout.study.opt_out:
         placed = names.listed
     if placed == -1 and way is None and named is None:
-        remedy = f"Set `cells` to `{FROM_ZERO}` if 0 is the first alternative"
-        remedy += f", or to `{POSITIONS}` if it is the opt-out." if layout.study.opt_out else "."
-        raise UnclearCell("positions count from 1, so the choice 0 is not clear.", remedy)
+        raise UnclearCell("positions count from 1, so the choice 0 is not clear.", _ZERO_REMEDY)
     placed = placed if placed in range(layout.choices) else None
     if way is None and named is not None and placed not in (None, named):
         remedy = f"Set `cells` to `{LEVELS}` for names, or to `{POSITIONS}`."
@@ -206,6 +224,17 @@ def _chosen(names: AlternativeNames, text: str, way: str | None) -> int | None:
     if j is None or j >= layout.choices:
         raise names.unknown(text)
     return j
+
+
+def _refuse_unclear_positions(layout: Layout, table: Table, design: Design | None, columns: list[int]) -> None:
+    names = AlternativeNames(layout)
+    if design is not None and (reordered := names.reordered(design)):
+        texts = {row.cells[column] for row in table.rows for column in columns}
+        if any(names.number(text) is not None and names.by_name(text) is None for text in texts):
+            detail = (
+                f"Set {reordered} lists its alternatives in another order than the study, so positions are unclear."
+            )
+            raise invalid("/design", detail, "Name the alternatives in the file, or list them in the study's order.")
 
 
 def _respondent(text: str) -> Level:
@@ -221,7 +250,7 @@ def _answers(layout: Layout, table: Table, choices: list[Choice]) -> list[Answer
     found = []
     for number, (row, key, j) in enumerate(choices, start=1):
         respondent = number if key.respondent is None else respondent_of(key.respondent)
-        if not 0 < len(str(respondent)) <= LONGEST_TEXT or not str(respondent).isprintable():
+        if _NO_ID.fullmatch(text := str(respondent)) or len(text) > LONGEST_TEXT or not text.isprintable():
             raise table.fault(row, None, "the respondent is missing or is not plain text.", "Give an id.")
         if earlier := answered[respondent].get(key.set):
             raise table.fault(

@@ -113,7 +113,7 @@ class Vocabulary(Generic[T]):
         return index
 
     def match(self, text: str) -> tuple[int, T] | None:
-        """How loosely the text had to be read, from 0, and its meaning."""
+        """How loosely the text had to be read (up to 1 is as written), and its meaning."""
         for looseness, (spell, index) in enumerate(self.tiers):
             if found := index.get(spell(text)):
                 return (looseness, found[0]) if len(found) == 1 else None

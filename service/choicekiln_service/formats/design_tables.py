@@ -115,7 +115,7 @@ def readable(layout: Layout, design: Design, rows: Rows) -> Rows:
     raise invalid(
         "/format",
         f"This format cannot hold the design so that it reads back the same. {cause}",
-        "Use `csv`; or rename what collides, and mend the sets that break the study's rules.",
+        "Use another format, rename what collides, or mend the sets that break the study's rules.",
     )
 
 

@@ -36,12 +36,13 @@ def design_from_table(
     _keep_one_design(table, header, options)
     _drop_false_respondents(table, header)
     grouper = Grouper(layout, table, header)
-    _refuse_doubtful_columns(layout, header, grouper)
+    blocks_known = layout.study.blocks == 1 or header.roles.keys() & {"block", "respondent"}
+    header.refuse_doubt(([] if blocks_known else ["block"]) + grouper.lacking())
     found = grouper.sets()
     profiles = ProfileReader(layout, table, header).read(found, options.cells)
     sets = [_Set(each.key, each.first, shown) for each, shown in zip(found, profiles, strict=True)]
     if "respondent" in header.roles:
-        sets = _distinct_questionnaires(table, sets)
+        sets = _questionnaires(table, sets, keep_repeats=len(sets) == layout.study.sets)
     if header.sawtooth:
         sets = _versions(layout.study, sets, options, limits)
     else:
@@ -77,32 +78,16 @@ def _drop_false_respondents(table: Table, header: Header) -> None:
             header.unknown.append(column)
 
 
-def _refuse_doubtful_columns(layout: Layout, header: Header, grouper: Grouper) -> None:
-    """Other columns are skipped, unless one of them may be the block, set or alternative under another name."""
-    lacking = {
-        "block": layout.study.blocks > 1 and not header.roles.keys() & {"block", "respondent"},
-        "set": grouper.set_column is None and grouper.row_names is None,
-        "alternative": grouper.token_column is None and not header.wide,
-    }
-    if header.unknown and (roles := " or ".join(f"`{role}`" for role in lacking if lacking[role])):
-        others = listing(header.cells[column].strip()[:60] for column in header.unknown)
-        raise invalid(
-            "/file",
-            f"There is no column {roles}, but there are columns that are not recognised: {others}.",
-            f"Rename one to {roles} if that is what it holds, and otherwise remove them.",
-        )
-
-
-def _distinct_questionnaires(table: Table, sets: list[_Set]) -> list[_Set]:
-    """Keep each questionnaire once, in whatever order later respondents see it. Each one is a block."""
+def _questionnaires(table: Table, sets: list[_Set], *, keep_repeats: bool) -> list[_Set]:
+    """Make each respondent's sets a block. A repeat is the same sets, in whatever order."""
     by_respondent = defaultdict(list)
     for each in sets:
         by_respondent[each.key.respondent, each.key.block].append(each)
     blocks: dict[object, int] = {}
     kept = []
-    for (_, block), own in by_respondent.items():
+    for (respondent, block), own in by_respondent.items():
         shown = Counter(frozenset(frozenset(profile.items()) for profile in each.profiles) for each in own)
-        identity = block, frozenset(shown.items())
+        identity = block, frozenset(shown.items()), respondent if keep_repeats and block is None else None
         if identity in blocks:
             continue
         if block is not None and block in blocks.values():

@@ -18,6 +18,7 @@ _CODE_PAGES = [
     *(f"windows-{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258)),
     *("cp874", "cp932", "gbk", "cp949", "cp950", "mac-roman", "cp850", "cp437", "cp852", "cp866"),
     *("iso-8859-2", "iso-8859-15", "koi8-r", "euc-jp"),
+    "utf-8",  # with a stray byte
 ]
 _NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
 _WESTERN_ALPHABETS = [
@@ -98,7 +99,7 @@ def decode_by_words(data: bytes, expected: Iterable[str]) -> str:
             )
     # Where no word is the study's, the bytes matter only in that they differ, and Latin-1 keeps them apart.
     try:
-        return data.decode(best)
+        return data.decode(best, "replace" if best == "utf-8" else "strict")
     except UnicodeDecodeError:
         return data.decode("latin-1")
 
@@ -110,8 +111,7 @@ def decode_western(data: bytes, at: str) -> str:
     garbled = re.search(r"[À-ÿ]{3}|\b[À-ÿ]{2}\b|[a-z][£¥³¼¾]+[a-z]|[ÂÃ][^\x00-\x7fÀ-ÿ]", text)
     if not garbled and any(letters <= set(alphabet) for alphabet in _WESTERN_ALPHABETS):
         return text
-    first = next(i for i, byte in enumerate(data) if byte > 127)
-    line = data.count(b"\n", 0, first) + 1
+    line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
     raise invalid(
         at, f"The file is not UTF-8, and the code page of line {line} cannot be told.", "Save the file as UTF-8."
     )

@@ -6,6 +6,7 @@ from choicekiln_schema.errors import invalid
 from choicekiln_schema.files import ExportFormat
 from choicekiln_schema.results import Result
 from choicekiln_schema.study import Study
+from choicekiln_service.formats.alternatives import AlternativeNames
 
 _CSV = "text/csv; charset=utf-8"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -32,6 +33,11 @@ def export(result: Result, study: Study, format: ExportFormat) -> File:
     design = model.design(indexed.levels, indexed.blocks)
     for each, number in zip(design.sets, indexed.ids.tolist(), strict=True):
         each.set = number
+    if format not in design_tables.ROWS and (reordered := AlternativeNames(layout).reordered(result.design)):
+        detail = (
+            f"A survey records positions, and set {reordered} lists its alternatives in another order than the study."
+        )
+        raise invalid("/format", detail, "List them in the study's order.")
     if format == "qualtrics":
         return File(surveys.qualtrics(layout, design), "text/plain; charset=utf-8", "txt")
     if format == "surveyjs":

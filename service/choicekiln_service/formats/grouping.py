@@ -63,7 +63,13 @@ class Grouper:
                 self.level_columns[slot.alternative].append(column)
         self._is_nothing = cache(lambda text: is_missing(text) or fold(text) == "none" or numbers(text) == [0])
 
-    def sets(self) -> list[FileSet]:
+    def lacking(self) -> list[str]:
+        """The roles for which the order of rows has to stand in."""
+        sets = ["set"] if self.set_column is None and self.row_names is None else []
+        return sets + (["alternative"] if self.token_column is None and not self.header.wide else [])
+
+    def sets(self, *, zero_is_opt_out: bool = False) -> list[FileSet]:
+        """Levels show whether an alternative 0 is the first or the opt-out; without them, `zero_is_opt_out` says."""
         groups = self._groups()
         if self.token_column is None and not self.header.wide:
             return [self._by_order(key, entries) for key, entries in groups]
@@ -73,8 +79,12 @@ class Grouper:
         for entry in entries:
             if entry.token not in shown and not self._is_blank(entry):
                 shown.add(entry.token or "")
-        blank = tokens.keys() - shown if self.header.slots else {each for each in tokens if numbers(each) != [0]}
+        if not self.header.slots and not zero_is_opt_out:
+            shown = {token for token in tokens if self.names.number(token) == 0}
+        blank = tokens.keys() - shown
         places = self.names.in_design(tokens, blank, numbered=self.header.sawtooth or self.row_names is not None)
+        if self.header.wide and set(places.values()) == {None} and self.layout.study.alternatives == len(places):
+            places = {token: j for j, token in enumerate(places)}  # The study gives no names, so any will do.
         return [self._by_token(key, group, places) for key, group in groups]
 
     def _is_blank(self, entry: Entry) -> bool:

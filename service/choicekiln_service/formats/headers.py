@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from choicekiln_schema.base import Level, level_text
-from choicekiln_schema.errors import listing
+from choicekiln_schema.errors import invalid, listing
 from choicekiln_schema.layout import Layout
 from choicekiln_service.formats.cells import Vocabulary, fold, numbers, quoted, squash
 
@@ -87,6 +87,19 @@ class Header:
                 self.note_repeat(self.roles[role], column)
         return self
 
+    def refuse_doubt(self, lacking: list[str]) -> None:
+        """Unknown columns are skipped, unless one of them may be a `lacking` one under another name."""
+        if self.unknown and lacking:
+            roles = " or ".join(f"`{role}`" for role in lacking)
+            raise invalid(
+                "/file",
+                f"There is no column {roles}, but there are columns that are not recognised: {self.others()}.",
+                f"Rename one to {roles} if that is what it holds, and otherwise remove them.",
+            )
+
+    def others(self) -> str:
+        return listing(self.cells[column].strip()[:60] for column in self.unknown)
+
     def note_repeat(self, first: int, second: int) -> None:
         if first != second:
             columns = f"{quoted(self.cells[first])} and {quoted(self.cells[second])}"
@@ -159,9 +172,12 @@ class HeaderReader:
         header, matches = Header(cells), {}
         roles = Header(cells).assign_roles()
         for column, text in enumerate(cells):
-            name, parameter = self.names.match(text), self.parameters.match(text)
+            name = self.names.match(text)
+            parameter = self.parameters.match(text)
+            if parameter and parameter[0] > 1 and column in roles.roles.values():
+                parameter = None
             numbered = _SAWTOOTH.fullmatch(text)
-            if numbered and (roles.sawtooth or not name):
+            if numbered and (roles.sawtooth or not (name or parameter)):
                 if slot := self._numbered(int(numbered[1]) - 1, numbered[2]):
                     matches[column] = 0, slot
             elif name and not (parameter and parameter[0] < name[0]):
@@ -193,10 +209,12 @@ class HeaderReader:
             header.slots, header.unknown = ordered, []
 
     def _idefix(self, cells: list[str]) -> Header:
-        """`Var2` is attribute 2, linear, and `Var23` its third level. Only their order tells `Var11` from `Var11`."""
+        """`Var2` is attribute 2, linear, and `Var23` its third level. From ten attributes on, order matters too."""
         header, words = Header(cells), list(map(squash, cells))
         header.derived = [column for column, word in enumerate(words) if _IDEFIX_CONSTANT.fullmatch(word)]
         left = [column for column, word in enumerate(words) if re.fullmatch(r"var\d+", word)]
+        if len(self.layout.attributes) < 10:
+            left.sort(key=lambda column: words[column])
         for k, attribute in enumerate(self.layout.attributes):
             names = {f"var{k + 1}{i}": level for i, level in enumerate(self.layout.levels[k], start=1)}
             own = left[: len(attribute.levels) - 1]
@@ -253,7 +271,7 @@ class HeaderReader:
             if k not in present and any(len(layout.own_levels(j, k)) > 1 for j in layout.designed)
         ]
         if header.problem is None and (lacking or not header.slots):
-            others = listing(header.cells[column].strip()[:60] for column in header.unknown)
+            others = header.others()
             header.problem = (
                 f"the header has no column for {listing(lacking or layout.attribute_index)}."
                 + (f" Not recognised: {others}." if others else ""),

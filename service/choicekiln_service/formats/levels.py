@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 
 from choicekiln_schema.base import Level, level_text
-from choicekiln_schema.errors import InvalidRequest, invalid, suggest
+from choicekiln_schema.errors import Faults, InvalidRequest, invalid, suggest
 from choicekiln_schema.layout import Layout
 from choicekiln_service.formats.cells import (
     UnclearCell,
@@ -39,12 +39,16 @@ class _Attribute:
         self.spelled = [(n, level) for level in levels if isinstance(level, str) for n in numbers(level)]
 
     def read(self, cells: Collection[Written], way: str) -> Reading:
+        """Stops after as many faults as one error lists."""
         reading: Reading = {}
+        faults = 0
         for text, optional in cells:
             try:
                 reading[text, optional] = self._level(text, optional, way)
             except UnclearCell as error:
                 reading[text, optional] = error
+                if (faults := faults + 1) == Faults.MOST:
+                    break
         return reading
 
     def _level(self, text: str, optional: bool, way: str) -> Level | None:

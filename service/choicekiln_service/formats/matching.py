@@ -66,7 +66,8 @@ def match_by_number(
 def _refuse_task_numbers(layout: Layout, header: Header, choices: list[Choice]) -> None:
     """Tasks 1 to 8 for everybody, in a study of three blocks, are probably not all the first block's."""
     study, word = layout.study, header.word("set") or ""
-    if study.blocks == 1 or "block" in header.roles or "set" in word or "situation" in word:
+    named_as_in_design = ("set" in word or "situation" in word) and not header.unknown
+    if study.blocks == 1 or "block" in header.roles or named_as_in_design:
         return
     last = max(each.key.set or 0 for each in choices)
     if last <= study.sets // study.blocks:
