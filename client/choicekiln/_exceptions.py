@@ -21,7 +21,8 @@ from choicekiln_schema.jobs import Job
 
 
 def _described(problem: Problem) -> str:
-    return "\n".join([problem.detail, *(f"  {fault}" for fault in problem.errors)])
+    """A problem with faults only sums them up in its `detail`."""
+    return "\n".join(map(str, problem.errors)) or problem.detail
 
 
 class ChoicekilnError(Exception):
