@@ -89,7 +89,7 @@ def simulate(
     respondents: Respondents = None,
     replications: Annotated[int | None, typer.Option(help="Samples of each size; 1000 if left out.")] = None,
     sample_sizes: Annotated[
-        str | None, typer.Option(metavar="N,N,...", help="Where to trace the t-ratio; else from 1 to --respondents.")
+        str | None, typer.Option(metavar="N,N,...", help="Where to trace the t-ratio. Chosen for you if left out.")
     ] = None,
     truth: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A true value other than the prior mean. Repeatable.")

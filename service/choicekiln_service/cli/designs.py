@@ -33,7 +33,7 @@ def design(
     Without --url, a private service is started and ended again. Ctrl-C cancels, and prints the best design so far.
     """
     service, outputs = Service(url, api_key), plan_exports(formats, paths, file)
-    request = read_source(service, file).request
+    request = read_source(service, file, to_search=True).request
     search = dict(request.search)
     if effort is not None or seconds is not None:
         search.update(effort=effort, seconds=seconds)

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 import choicekiln
 from choicekiln_schema.errors import InvalidRequest
+from choicekiln_schema.files import ImportOptions
 from choicekiln_service.cli.terminal import say
 
 FAILED = 1
@@ -28,13 +29,20 @@ def _listed(heading: str, error: InvalidRequest) -> CommandError:
     return CommandError("\n  ".join([heading, *map(str, error.faults)]))
 
 
+def flag_for(option: str, prefix: str = "") -> str:
+    return f"--{prefix}{option}".replace("_", "-")
+
+
 @contextlib.contextmanager
-def faults_in(name: object) -> Iterator[None]:
-    """Say which file the faults are in."""
+def faults_in(name: str, *, prefix: str = "") -> Iterator[None]:
+    """Say which file the faults are in, and name import options by their flags, which begin with `prefix`."""
     try:
         yield
     except InvalidRequest as error:
-        raise _listed(f"{name} cannot be used.", error) from None
+        message = str(_listed(f"{name} cannot be used.", error))
+        for option in ImportOptions.model_fields:
+            message = message.replace(f"`{option}`", flag_for(option, prefix))
+        raise CommandError(message) from None
 
 
 def explain(error: Exception) -> CommandError | None:

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from choicekiln_schema.design import Design
-from choicekiln_schema.errors import invalid
+from choicekiln_schema.errors import invalid, listing
 from choicekiln_schema.files import ImportOptions
 from choicekiln_schema.parsing import parse_as
 from choicekiln_schema.requests import Answer, DesignRequest
 from choicekiln_schema.results import Result
 from choicekiln_schema.study import Study
 from choicekiln_service import formats
-from choicekiln_service.cli.errors import CommandError, faults_in
+from choicekiln_service.cli.errors import CommandError, faults_in, flag_for
+from choicekiln_service.cli.options import ANSWERS
 from choicekiln_service.cli.service import Service, result_of
+from choicekiln_service.cli.terminal import say
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _OPENS_AN_OBJECT = re.compile(rb"[\x00\s\xef\xbb\xbf\xfe\xff]*\{")
@@ -70,8 +72,8 @@ def _as_result(document: Any) -> Result | None:
         return parse_as(Result, document)  # Raises, with the faults.
 
 
-def read_source(service: Service, name: str) -> Source:
-    """Read a bare study, a request `{study, search}`, a result or a job."""
+def read_source(service: Service, name: str, *, to_search: bool = False) -> Source:
+    """Read a bare study, a request `{study, search}`, a result or a job. Only a search needs the whole request."""
     with faults_in(name):
         document = None if is_job(name) else formats.decode_json(read_file(name))
         result = _job_result(service, name) if is_job(name) else _as_result(document)
@@ -79,6 +81,10 @@ def read_source(service: Service, name: str) -> Source:
             document = {key: value for key, value in result.request.items() if key in ("study", "search")}
         elif isinstance(document, dict) and not document.keys() & {"study", "search"}:
             document = {"study": document}
+        elif isinstance(document, dict) and "study" in document and not to_search:
+            if unread := sorted(document.keys() - {"study", "search"}):
+                say(f"Only the study is read from {name}, not {listing(unread)}.")
+            document = {"study": document["study"]}
         request = parse_as(DesignRequest, document)
         service.vet(request.study)
     return Source(name, request, result)
@@ -120,10 +126,10 @@ def read_design(service: Service, source: Source, name: str | None, options: Imp
 
 
 def read_answers(name: str, study: Study, design: Design, options: ImportOptions) -> list[Answer]:
-    with faults_in(name):
+    with faults_in(name, prefix=ANSWERS):
         return formats.read_answers(study, read_file(name), options, design=design)
 
 
 def _refuse_unused(options: ImportOptions) -> None:
     for field in options.model_dump(exclude_none=True):
-        raise CommandError(f"--{field.replace('_', '-')} is for a table or a workbook, but none is read. Remove it.")
+        raise CommandError(f"{flag_for(field)} is for a table or a workbook, but none is read. Remove it.")

@@ -25,9 +25,10 @@ def list_jobs(
         jobs = client.jobs(status=status, limit=limit)
     if as_json:
         print_json(RootModel[list[Job]](jobs))
-    elif not jobs:
+        return
+    if not jobs:
         say("There are no jobs.")
-    for job in [] if as_json else jobs:
+    for job in jobs:
         submitted = job.created_at.astimezone().strftime("%Y-%m-%d %H:%M")
         name = " ".join((job.name or "").split())
         Screen().line(f"{job.id}  {job.kind:<10}  {job.status:<9}  {submitted}  {name}".rstrip())

@@ -12,9 +12,12 @@ import typer
 from choicekiln_schema.errors import InvalidRequest
 from choicekiln_schema.files import ExportFormat, ImportOptions
 from choicekiln_schema.parsing import parse_as
-from choicekiln_service.cli.errors import CommandError
+from choicekiln_service.cli.errors import CommandError, flag_for
 
 EXPORT_FORMATS: tuple[ExportFormat, ...] = typing.get_args(ExportFormat)
+
+ANSWERS = "answers_"
+"""What the flags for reading answers begin with."""
 
 _SERVICE = "Service"
 
@@ -49,10 +52,6 @@ def _choices(annotation: Any) -> list[str]:
     return [annotation] if isinstance(annotation, str) else inner
 
 
-def _flag(prefix: str, field: str) -> str:
-    return f"--{prefix}{field}".replace("_", "-")
-
-
 def import_flags(argument: str, panel: str, *, prefix: str = "", skip: tuple[str, ...]) -> Callable[[Command], Command]:
     """Give a command a flag for each field of `ImportOptions`, in place of its `argument`, which receives them."""
     fields = {name: field for name, field in ImportOptions.model_fields.items() if name not in skip}
@@ -60,7 +59,7 @@ def import_flags(argument: str, panel: str, *, prefix: str = "", skip: tuple[str
     def parameter(name: str) -> inspect.Parameter:
         choices = _choices(fields[name].annotation)
         text = (fields[name].description or "") + f" One of {', '.join(choices)}." * (len(choices) > 1)
-        option = typer.Option(_flag(prefix, name), help=text, rich_help_panel=panel)
+        option = typer.Option(flag_for(name, prefix), help=text, rich_help_panel=panel)
         kind = inspect.Parameter.KEYWORD_ONLY
         return inspect.Parameter(prefix + name, kind, default=None, annotation=Annotated[str | None, option])
 
@@ -71,7 +70,7 @@ def import_flags(argument: str, panel: str, *, prefix: str = "", skip: tuple[str
                 options = parse_as(ImportOptions, {name: arguments.pop(prefix + name) for name in fields})
             except InvalidRequest as error:
                 fault = error.faults[0]
-                raise CommandError(f"{_flag(prefix, fault.pointer[1:])}: {fault.detail} {fault.remedy}") from None
+                raise CommandError(f"{flag_for(fault.pointer[1:], prefix)}: {fault.detail} {fault.remedy}") from None
             command(**arguments, **{argument: options})
 
         signature = inspect.signature(command)
@@ -88,6 +87,6 @@ design_flags = import_flags("reading", "Reading a design file", skip=("set_numbe
 answers_flags = import_flags(
     "reading_answers",
     "Reading the answers",
-    prefix="answers_",
+    prefix=ANSWERS,
     skip=("columns", "design_number", "version", "fixed_tasks"),
 )

@@ -85,16 +85,16 @@ def _precision(screen: Screen, metrics: Metrics, priors: Sequence[StatedPrior]) 
 
 
 def _levels(screen: Screen, metrics: Metrics) -> None:
-    screen.heading("Levels")
+    screen.heading("Levels in the designed alternatives")
     rows = [
         [
             each.attribute,
-            ", ".join(f"{level_text(level)}: {count}" for level, count in zip(each.levels, each.total, strict=True)),
+            ", ".join(f"{level_text(level)} ({count})" for level, count in zip(each.levels, each.total, strict=True)),
             number(metrics.overlap.get(each.attribute), ".0%"),
         ]
         for each in metrics.level_counts
     ]
-    screen.table(["attribute", "times shown", "overlap"], rows)
+    screen.table(["attribute", "levels (times shown)", "overlap"], rows)
 
 
 def _comparison(screen: Screen, comparison: Comparison, names: Sequence[str]) -> None:
@@ -173,12 +173,12 @@ def _warnings(screen: Screen, warnings: Iterable[str]) -> None:
 
 
 def print_result(result: Result, names: Sequence[str] = ()) -> None:
-    """Print whichever parts the result has. `names` are those of compared designs."""
+    """Print what the result's kind of job is for. `names` are those of compared designs."""
     screen = Screen()
     if result.design and result.kind == "design":
         study = result.request["study"]
         _design(screen, result.design, study, [each["name"] for each in study["attributes"]])
-    if result.metrics:
+    if result.metrics and result.kind in ("design", "evaluation"):
         _metrics(screen, result.metrics, result.search)
         _precision(screen, result.metrics, result.prior_used)
         _levels(screen, result.metrics)

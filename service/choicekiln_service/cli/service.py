@@ -19,6 +19,15 @@ from choicekiln_service.cli.terminal import print_json, say
 _CANCEL_SECONDS = 30.0
 
 
+@contextlib.contextmanager
+def _sigterm_as_interrupt() -> Iterator[None]:
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 class Service:
     """Without a `url`, work is done on a private stack, unless the command has turned to a running service's jobs."""
 
@@ -79,9 +88,8 @@ class Service:
         names: Sequence[str] = (),
     ) -> Result:
         """Run a job and print its result. An interrupt cancels it, and what it had found is printed all the same."""
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         key, code = str(uuid.uuid4()), FAILED
-        with self._client_for(request) as client:
+        with _sigterm_as_interrupt(), self._client_for(request) as client:
             try:
                 job = client.submit(kind, request, idempotency_key=key)
                 if self.url:
