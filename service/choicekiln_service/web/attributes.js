@@ -65,7 +65,7 @@ function attributeGroup(study, k, redraw) {
     h(
       "details",
       {},
-      h("summary", {}, "More options", further.length > 0 && h("span", { class: "tag" }, `${further.length} set`)),
+      h("summary", {}, "More options", further.length > 0 && h("span", { class: "tag" }, `${further.length} in use`)),
       h(
         "div",
         { class: "columns" },

@@ -3,7 +3,7 @@
 import { fill, h, svg } from "./dom.js";
 
 const HEIGHT = 230;
-const MARGIN = { left: 62, right: 18, top: 12, bottom: 42 };
+const MARGIN = { left: 68, right: 18, top: 12, bottom: 42 };
 
 /** An axis over `values` that ends on round numbers, mapped to the pixels from `from` to `to`. */
 function axis(values, from, to, tickCount) {

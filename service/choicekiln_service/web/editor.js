@@ -23,9 +23,9 @@ function parametersOf({ attributes, alternatives, opt_out, interactions }, signa
 
 export function showEditor(view, signal) {
   const cards = h("fieldset", { class: "stack" });
-  const form = h("form", { id: "study", novalidate: true, oninput: () => changed(), onsubmit: submit }, cards);
+  const form = h("div", { role: "form", "aria-label": "Study", oninput: changed }, cards);
   const verdict = h("div", { class: "verdict", "aria-live": "polite" });
-  const start = h("button", { class: "primary", form: "study" }, "Find a design");
+  const start = button("Find a design", submit, { class: "primary" });
   const json = jsonView((readable) => {
     cards.disabled = start.disabled = !readable;
     if (readable) draw();
@@ -108,8 +108,7 @@ export function showEditor(view, signal) {
     return faults;
   }
 
-  async function submit(event) {
-    event.preventDefault();
+  async function submit() {
     if (submitting) return;
     [submitting, spareEmpty] = [true, false];
     stopChecking();

@@ -82,5 +82,5 @@ export function keptFields(object, at, shown, redraw) {
     parts.push(button("Remove", remove, { class: "small", "aria-label": `Remove ${name}` }));
     return place(pointerTo(at, key), { class: "kept-field" }, parts);
   };
-  return keys.length > 0 && h("div", { class: "kept" }, h("p", {}, "Also set. Change these in the JSON view."), keys.map(row));
+  return keys.length > 0 && h("div", { class: "kept" }, h("p", {}, "Also in this request, and kept as it is. Change it in the JSON view."), keys.map(row));
 }

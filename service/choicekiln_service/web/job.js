@@ -42,7 +42,7 @@ export async function showJob(view, id, query, signal) {
   });
 
   const result = job.status === "failed" ? null : await resultOf(id, signal);
-  const cancelled = result?.design ? "This is the best design found before you cancelled." : "The job was cancelled.";
+  const cancelled = result?.design ? "This is the best design found before the job was cancelled." : "The job was cancelled.";
   fill(actions, result?.request.study && editButton(result.request, result.estimation));
   fill(
     body,

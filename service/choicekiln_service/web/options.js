@@ -13,6 +13,7 @@ const EFFORTS = [
   ["standard", "Standard"],
   ["thorough", "Thorough: for fieldwork"],
 ];
+const DEFAULTS = { algorithm: "auto", criterion: "d_b" };
 
 export function setsCard(study, redraw) {
   const fields = fieldsOf(study, "/study");
@@ -29,7 +30,7 @@ export function setsCard(study, redraw) {
         simple.includes("alternatives") && fields.number("alternatives", "Alternatives in a set", { placeholder: 2 }),
         fields.number("sets", "Sets in all"),
         fields.number("blocks", "Blocks", { placeholder: 1, hint: "A respondent answers one." }),
-        simple.includes("balance") && fields.choice("balance", "Balance levels of", BALANCES, { fallback: "auto" }),
+        simple.includes("balance") && fields.choice("balance", "Balance levels of", BALANCES, { fallback: "auto", kind: "wide" }),
       ),
       fields.flag("opt_out", "Offer an opt-out (“None of these”)"),
       fields.flag("no_dominance", "No alternative may be plainly better than another"),
@@ -41,6 +42,7 @@ export function setsCard(study, redraw) {
 export function searchCard(request, redraw) {
   const search = (request.search ??= {});
   const fields = fieldsOf(search, "/search");
+  const defaults = Object.keys(DEFAULTS).filter((key) => search[key] === DEFAULTS[key]);
   const timed = search.seconds != null && search.effort == null;
   return card(
     "Search",
@@ -50,10 +52,10 @@ export function searchCard(request, redraw) {
       h(
         "div",
         { class: "columns" },
-        !timed && fields.choice("effort", "Effort", EFFORTS, { fallback: "standard" }),
-        fields.number("seed", "Seed", { placeholder: "Random", hint: "The same seed and effort give the same design." }),
+        !timed && fields.choice("effort", "Effort", EFFORTS, { fallback: "standard", kind: "wide" }),
+        fields.number("seed", "Seed", { placeholder: "Random", kind: "wide", hint: "The same seed and effort give the same design." }),
       ),
-      keptFields(search, "/search", ["effort", "seed"], redraw),
+      keptFields(search, "/search", ["effort", "seed", ...defaults], redraw),
     ),
     keptFields(request, "", ["study", "search"], redraw),
   );

@@ -31,6 +31,7 @@ export function respondentCard(job, study, signal) {
     const { sets, block, opt_out: optOut } = questionnaire;
     index = (index + by + sets.length) % sets.length;
     position.textContent = `Question ${index + 1} of ${sets.length} · set ${sets[index].set}, block ${block}`;
+    paper.style.setProperty("--alternatives", sets[index].alternatives.length);
     fill(paper, question(sets[index], study, optOut));
   }
 

@@ -27,7 +27,7 @@ function headline({ metrics }, design) {
 
 export function resultCards(job, result, { search, query, signal }) {
   const { study } = result.request;
-  const { design, metrics } = result;
+  const { design, metrics } = result.comparison ? {} : result; // A comparison is not about one design.
   const warnings = [...new Set([...job.warnings, ...result.warnings])];
   const column = (...cards) => h("div", { class: "stack" }, cards);
   return [
@@ -41,7 +41,7 @@ export function resultCards(job, result, { search, query, signal }) {
         "div",
         { class: "halves" },
         column(respondentCard(job, study, signal), metrics && balanceCard(metrics)),
-        column(downloadCard(job), !result.simulation && sampleSizeCard(job, metrics, query, signal), search),
+        column(downloadCard(job), !result.simulation && sampleSizeCard(job, query, signal), search),
       ),
     metrics?.parameters.length > 0 && parametersCard(result),
     design && designCard(design, study),

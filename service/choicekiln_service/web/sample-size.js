@@ -7,8 +7,6 @@ import { labelled } from "./fields.js";
 import { count, fixed, own, percent, significant } from "./format.js";
 import { watch } from "./progress.js";
 
-const POINTS = 25;
-
 function conclusion({ respondents_needed: needed, t_ratios: curve }) {
   if (curve.length === 0) return "Every prior mean is zero, so there is no effect to detect. Give priors or orders first.";
   if (needed == null) return `Even with ${curve.at(-1).respondents} respondents the smallest t-ratio stays below 1.96.`;
@@ -39,20 +37,15 @@ export function simulationReport(simulation) {
   return [
     h("p", {}, conclusion(simulation)),
     points.length > 0 && chart.element,
-    simulation.left_out.length > 0 && hint(`Left out, because their true value is zero: ${simulation.left_out.join(", ")}.`),
+    simulation.left_out.length > 0 && hint(`Not counted, since no effect is expected: ${simulation.left_out.join(", ")}.`),
     folded("Power and figures", figures),
   ];
 }
 
-/** A round sample size well beyond the S-estimate, which is a lower bound. */
-function suggestedSize(metrics) {
-  return [50, 100, 250, 500, 1000].find((size) => size >= 2.5 * (metrics?.s_estimate ?? 40)) ?? 2000;
-}
-
 /** The simulation's id goes into the address, so that the link reopens it too. */
-export function sampleSizeCard(job, metrics, query, signal) {
-  const [bar, report, outlet] = [h("div"), h("div"), h("div")];
-  const most = h("input", { type: "number", min: 1, value: suggestedSize(metrics), required: true });
+export function sampleSizeCard(job, query, signal) {
+  const [bar, report, outlet] = [h("div"), h("div", { class: "report" }), h("div")];
+  const planned = h("input", { type: "number", min: 1, value: 100, required: true });
   let busy = false;
 
   async function run(starting) {
@@ -62,16 +55,16 @@ export function sampleSizeCard(job, metrics, query, signal) {
       const result = finished.status === "succeeded" && (await resultOf(finished.id, signal));
       if (finished.error) fill(outlet, problemNotice(finished.error));
       if (!result?.simulation) return;
-      most.value = result.simulation.respondents;
-      fill(report, simulationReport(result.simulation), warningList(result.warnings.filter((each) => !job.warnings.includes(each))));
+      planned.value = result.simulation.respondents;
+      const notes = result.warnings.filter((each) => !job.warnings.includes(each));
+      const more = notes.length > 0 && folded(`${count(notes.length, "note")} from the simulation`, () => warningList(notes));
+      fill(report, simulationReport(result.simulation), more);
     });
     busy = false;
   }
 
   async function submit() {
-    const respondents = most.valueAsNumber;
-    const sizes = new Set(Array.from({ length: POINTS }, (_, i) => Math.ceil(((i + 1) * respondents) / POINTS)));
-    const started = await post("v1/simulations", { job: job.id, respondents, sample_sizes: [...sizes] }, signal);
+    const started = await post("v1/simulations", { job: job.id, respondents: planned.valueAsNumber }, signal);
     history.replaceState(null, "", `#/jobs/${job.id}?simulation=${started.id}`);
     return started;
   }
@@ -82,6 +75,6 @@ export function sampleSizeCard(job, metrics, query, signal) {
   };
   fill(report, hint("Simulated respondents answer this design, to show how many real ones you need."));
   if (query.has("simulation")) run(call(jobPath(query.get("simulation")), { signal }));
-  const controls = [labelled("Respondents, up to", most, { kind: "inline" }), h("button", {}, "Simulate")];
+  const controls = [labelled("Planned respondents", planned, { kind: "inline" }), h("button", {}, "Simulate")];
   return card("Sample size", h("form", { class: "spread", onsubmit }, controls), bar, outlet, report);
 }

@@ -1,0 +1,44 @@
+"""What a user does on the page."""
+
+import json
+
+
+def button(scope, name):
+    return scope.get_by_role("button", name=name, exact=True)
+
+
+def group(page, name):
+    return page.get_by_role("group", name=name, exact=True)
+
+
+def card(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def json_view(page):
+    return page.get_by_label("The request as JSON")
+
+
+def shown_request(page):
+    return json.loads(json_view(page).input_value())
+
+
+def paste(page, request, url="/"):
+    page.goto(url)
+    json_view(page).fill(json.dumps(request))
+
+
+def job_id(page):
+    page.wait_for_url("**/#/jobs/*")
+    return page.url.split("/")[-1].split("?")[0]
+
+
+def download(page, label):
+    page.get_by_label("Format").select_option(label=label)
+    with page.expect_download() as started:
+        button(page, "Download").click()
+    return started.value
+
+
+def overflows(page):
+    return page.evaluate("document.documentElement.scrollWidth > document.documentElement.clientWidth")
