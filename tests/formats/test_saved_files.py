@@ -43,6 +43,7 @@ SAVED = {
     "rows in another order": "\n".join([LINES[0], *LINES[2::2], *LINES[1::2]]),
     "merged cells": re.sub(r"\d,\d,B", ",,B", CAFE_CSV),
     "a repeated header": CAFE_CSV.replace("2,3,A", LINES[0] + "\n2,3,A"),
+    "notes beside the table": workbook(Sheet=[ROWS[0], [*ROWS[1], "check"], *ROWS[2:], [None] * 8 + ["done"]]),
     "a workbook": workbook(Sheet=ROWS),
     "a workbook with notes": workbook(Notes=[["Made in May"]], Final=[["Title"], [], *([None, *row] for row in ROWS)]),
 }

@@ -134,7 +134,10 @@ def read_table(
         raise table.fault(first, None, "there are no rows below this header.", "Add them.")
     if len(table.rows) * len(table.header) > limits.cells:
         raise FileTooLarge(limits.cells, "cells")
-    if _has_row_names(table):
+    if workbook:  # Notes beside a table. In a text file, further cells mean that a delimiter went astray.
+        table.rows = [Row(number, cells[: len(first.cells)]) for number, cells in table.rows]
+        table.rows = [row for row in table.rows if any(map(str.strip, row.cells))] or table.rows
+    elif _has_row_names(table):
         table.header = ["", *table.header]
         header = recognise(table.header)
     _square(table)
