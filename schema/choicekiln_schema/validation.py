@@ -68,6 +68,12 @@ def _check_attribute(faults: Faults, attribute: Attribute, at: str) -> None:
                 f"{attribute.name!r} is linear, but some of its levels are text.",
                 "Write the levels as numbers without quotes, or use effects or dummy coding.",
             )
+        elif 0 < max(numbers) - min(numbers) < 1e-6 * max(1e-3, *map(abs, numbers)):
+            faults.add(
+                f"{at}/levels",
+                f"The levels of the linear attribute {attribute.name!r} lie too close together to compute with.",
+                "Rescale them, or subtract their common part.",
+            )
         elif attribute.order and numbers not in (sorted(numbers), sorted(numbers, reverse=True)):
             faults.add(
                 f"{at}/order",

@@ -79,6 +79,7 @@ def _levels(model: Model, metrics: Metrics) -> Iterator[str]:
     layout, partial = model.layout, []
     for k, counts in enumerate(metrics.level_counts):
         offered = {level for j in layout.designed for level in layout.own_levels(j, k)}
+        offered -= {each.fixed.get(counts.attribute) for each in layout.alternatives if each.fixed}
         if unused := [
             level for level, n in zip(counts.levels, counts.total, strict=True) if level in offered and not n
         ]:

@@ -18,10 +18,10 @@ def _pair(algebra: Algebra, steps: Gaps, b: int) -> Lanes:
     utility, length, lifted = load(algebra.utility, b, 0), load(algebra.gram, b, 0), spread(0.0)
     for i in range(steps.filled[0]):
         column = steps.column[0, i]
-        step, row = steps.dense[0, column], algebra.packed[column, 0]
+        step, row = steps.value[0, i], algebra.packed[column, 0]
         half = load(algebra.image, b, column) + 0.5 * step * load(algebra.inverse, b, row + column)
         for k in range(i):
-            half += steps.dense[0, steps.column[0, k]] * load(algebra.inverse, b, row + steps.column[0, k])
+            half += steps.value[0, k] * load(algebra.inverse, b, row + steps.column[0, k])
         length += 2.0 * step * half
         lifted += step * load(algebra.lift, b, column)
         utility += step * load(algebra.beta, b, column)
@@ -44,9 +44,8 @@ def _stepped_gram(algebra: Algebra, steps: Gaps, n: int, b: int) -> None:
                 element += dot(steps, c, algebra.image, b, a * size)
             if steps.filled[a] and steps.filled[c]:
                 for i in range(steps.filled[a]):
-                    column = steps.column[a, i]
-                    image = inverse_times(steps, c, algebra.inverse, algebra.packed, b, column)
-                    element += steps.dense[a, column] * image
+                    image = inverse_times(steps, c, algebra.inverse, algebra.packed, b, steps.column[a, i])
+                    element += steps.value[a, i] * image
                 for i in range(n):
                     element += load(scratch, _OVERLAP, a * n + i) * load(scratch, _OVERLAP, c * n + i)
             store(scratch, _MATRIX, a * n + c, element)

@@ -29,7 +29,7 @@ def _add_entry(coding: Coding, entry: int, sign: float, dense: Floats, row: int,
 def list_columns(gaps: Gaps, a: int) -> None:
     count = 0
     for i in range(gaps.dense.shape[1]):
-        gaps.column[a, count] = i
+        gaps.column[a, count], gaps.value[a, count] = i, gaps.dense[a, i]
         count += abs(gaps.dense[a, i]) > 1e-13
     gaps.filled[a] = count
 
@@ -76,8 +76,7 @@ def dot(gaps: Gaps, a: int, vectors: Floats, b: int, start: int) -> Lanes:
     """Row a times the vector that begins at `start` in batch b."""
     result = spread(0.0)
     for i in range(gaps.filled[a]):
-        column = gaps.column[a, i]
-        result += gaps.dense[a, column] * load(vectors, b, start + column)
+        result += gaps.value[a, i] * load(vectors, b, start + gaps.column[a, i])
     return result
 
 
@@ -86,6 +85,5 @@ def inverse_times(gaps: Gaps, a: int, inverse: Floats, packed: Ints, b: int, row
     """Element `row` of A times row a."""
     result = spread(0.0)
     for i in range(gaps.filled[a]):
-        column = gaps.column[a, i]
-        result += gaps.dense[a, column] * load(inverse, b, packed[row, column])
+        result += gaps.value[a, i] * load(inverse, b, packed[row, gaps.column[a, i]])
     return result

@@ -47,11 +47,11 @@ def _add_set(algebra: Algebra, gaps: Gaps, count: int, b: int) -> None:
         share = load(scratch, 0, a) * last if count == 1 else load(scratch, 0, a)
         for i in range(gaps.filled[a]):
             row = gaps.column[a, i]
-            scaled = share * gaps.dense[a, row]
+            scaled = share * gaps.value[a, i]
             store(scratch, 1, row, load(scratch, 1, row) + scaled)
             for k in range(i + 1):
                 at = algebra.packed[row, gaps.column[a, k]]
-                store(matrix, b, at, load(matrix, b, at) + scaled * gaps.dense[a, gaps.column[a, k]])
+                store(matrix, b, at, load(matrix, b, at) + scaled * gaps.value[a, k])
     for i in range(size if count > 1 else 0):
         mean, at = load(scratch, 1, i), i * (i + 1) // 2
         for k in range(i + 1):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import compiler, compiler_machinery, lowering, typed_passes
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
@@ -30,14 +31,40 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
+class _RolledLower(lowering.Lower):  # type: ignore[misc]
+    """Loops here are short and their bodies are vectors already. Unrolled, they run slower and compile far slower."""
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("optsize")
+
+
+class _RolledLowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = "choicekiln_rolled_lowering"
+    lowering_class = _RolledLower
+
+
+compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)(_RolledLowering)
+
+
+class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_RolledLowering if each is typed_passes.NativeLowering else each, what) for each, what in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
 def _compiled(function: FunctionT, **options: bool) -> FunctionT:
     """Numba compiles a function anew for each constant and each width of integer passed to it; this asks it not to."""
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(pipeline_class=_Compiler, **_OPTIONS, **options)(function)
     resolve = dispatcher.get_call_template
 
     def plain(kind: Any) -> Any:
         kind = numba.types.unliteral(kind)
-        return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+        return numba.int64 if isinstance(kind, numba.types.Integer) and kind != numba.uint64 else kind
 
     dispatcher.get_call_template = lambda kinds, keywords: resolve(tuple(map(plain, kinds)), keywords)
     return cast(FunctionT, dispatcher)
@@ -60,3 +87,8 @@ def routine(function: FunctionT) -> FunctionT:
 def inlined(function: FunctionT) -> FunctionT:
     """A routine that is called so often that passing its arguments would cost more than running it."""
     return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def spliced(function: FunctionT) -> FunctionT:
+    """A large routine with one caller. Its source is spliced into the caller's, so that it is optimised only once."""
+    return cast(FunctionT, numba.njit(inline="always", **_OPTIONS)(function))

@@ -106,10 +106,13 @@ def _total(builder: Any, x: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    result = _all(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        result = builder.fadd(builder.fmul(result, x, flags=_FUSE), _all(coefficient), flags=_FUSE)
-    return result
+    """Estrin's scheme: the loops that use it wait on its latency, which is half that of Horner's."""
+    terms = [_all(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        fused = [builder.fadd(builder.fmul(high, x, flags=_FUSE), low, flags=_FUSE) for low, high in pairs]
+        terms, x = fused + terms[2 * len(fused) :], builder.fmul(x, x)
+    return terms[0]
 
 
 def _exp(builder: Any, x: Any) -> Any:

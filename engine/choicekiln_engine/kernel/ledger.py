@@ -90,3 +90,4 @@ def save_best(status: Status, sets: Sets) -> None:
         for cell in range(sets.design.shape[1]):
             sets.best[s, cell] = sets.design[s, cell]
     status.unsaved, status.best_value, status.best_excess = 0, status.value, status.excess
+    status.improved = True

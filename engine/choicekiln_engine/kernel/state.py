@@ -35,6 +35,19 @@ STATUS = np.dtype(
         ("doubt", np.float64),  # standard errors short of the threshold at which a move is dropped early; 0 for never
         ("slack", np.float64),  # the temperature of `excess`; 0 means that it never rises
         ("scope", np.int64),  # no set repeats within each run of this many sets
+        ("algorithm", np.int64),
+        ("hot", np.float64),  # ours: the temperatures to cool from and to
+        ("cold", np.float64),
+        ("tries", np.int64),  # ours: moves in a visit
+        ("trading", np.float64),  # ours: the share of visits that take two sets
+        ("exploration", np.int64),  # the paper's: its exploration rule and cooling function
+        ("hyperbolic", np.bool_),
+        ("walked", np.int64),  # the paper's: steps of the random walk that sets T0, and the largest change along it
+        ("largest", np.float64),
+        ("rejected", np.int64),  # the paper's: iterations since the last acceptance
+        ("k", np.int64),  # iterations in this cycle
+        ("cycles", np.int64),
+        ("improved", np.bool_),  # whether this cycle has found a new best design
     ],
     align=True,
 )
@@ -58,11 +71,12 @@ class Coding(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """Rows of coded differences, both dense, (n, m), and as lists of their non-zero columns."""
+    """Rows of coded differences, both dense, (n, m), and as lists of their non-zero elements."""
 
     dense: Floats
     filled: Ints  # (n,): how many columns are listed
-    column: Ints  # (n, m)
+    column: Ints  # (n, m + 1), unsigned, which spares each use a test for a negative index
+    value: Floats  # (n, m + 1)
 
 
 class Algebra(NamedTuple):

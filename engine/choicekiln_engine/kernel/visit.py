@@ -7,7 +7,7 @@ from choicekiln_engine.kernel.feasible import KEPT, breach
 from choicekiln_engine.kernel.gain import gain
 from choicekiln_engine.kernel.gaps import code_set, code_step
 from choicekiln_engine.kernel.inverse import refresh, revalue
-from choicekiln_engine.kernel.jit import entry, inlined
+from choicekiln_engine.kernel.jit import inlined, spliced
 from choicekiln_engine.kernel.ledger import enter, recount, save_best
 from choicekiln_engine.kernel.moves import IN_TURN, mend, propose
 from choicekiln_engine.kernel.state import Rules, Sets, Status, Walk
@@ -30,7 +30,7 @@ def _changed(sets: Sets, w: int, width: int) -> int:
     return changed
 
 
-@inlined
+@spliced
 def _move(status: Status, rules: Rules, sets: Sets, mode: int, focus: int) -> tuple[int, int]:
     """Put a permitted move in `sets.trial` and return each set's changed alternatives; (0, 0) if there is none."""
     for w in range(status.width):
@@ -53,14 +53,15 @@ def _move(status: Status, rules: Rules, sets: Sets, mode: int, focus: int) -> tu
     return 0, 0
 
 
-@entry
-def visit(walk: Walk, first: int, second: int, mode: int, focus: int, tries: int, temperature: float) -> int:
-    """Try moves on set `first`, and on `second` too unless it is -1. Return how many were taken.
+@spliced
+def visit(walk: Walk, first: int, second: int, mode: int, focus: int, tries: int, temperature: float) -> float:
+    """Try moves on set `first`, and on `second` too unless it is -1. Return the change in value.
 
     A move is taken by Metropolis's rule; at temperature zero, if it gains. Balance comes first: a move that lowers the
     excess is always taken. With no tries, this only brings the value up to date.
     """
-    status, coding, gaps, steps, algebra, rules, sets = walk.status[0], *walk[1:]
+    status, coding, algebra, rules, sets = walk.status[0], walk.coding, walk.algebra, walk.rules, walk.sets
+    gaps, steps = walk.gaps, walk.steps
     count, size = coding.constant.shape[0] - 1, algebra.packed.shape[0]
     if status.stale:
         refresh(status, coding, sets.design, gaps, algebra)
@@ -70,7 +71,7 @@ def visit(walk: Walk, first: int, second: int, mode: int, focus: int, tries: int
     status.work += 200 + 12 * status.width * coding.first.size
     for w in range(status.width):
         code_set(coding, sets.design, sets.window[w], gaps, w * count)
-    n, taken, altered = status.width * count, 0, False
+    n, gained, altered = status.width * count, 0.0, False
     for attempt in range(tries):
         changed = _move(status, rules, sets, mode, focus + attempt if mode == IN_TURN else focus)
         if not (changed[0] or changed[1]):
@@ -89,7 +90,7 @@ def visit(walk: Walk, first: int, second: int, mode: int, focus: int, tries: int
         if not (take and enter(status, rules, sets)):
             recount(status, rules, sets, True)
             continue
-        taken += 1
+        gained += change
         status.worse_taken += change < -TIE
         status.excess += excess
         status.value += change
@@ -103,4 +104,4 @@ def visit(walk: Walk, first: int, second: int, mode: int, focus: int, tries: int
             save_best(status, sets)
     if altered:
         put_back(status, algebra, gaps, n, count)
-    return taken
+    return gained

@@ -15,7 +15,10 @@ FINALISTS = 4
 
 @dataclass
 class Chain:
-    """The checkpoint. `run` belongs to the algorithm, and is empty between starts."""
+    """The checkpoint. `run` belongs to the algorithm, and is empty between starts.
+
+    `origin` is the balanced design that random starts are shuffled from, and `given` the user's initial design.
+    """
 
     number: int
     spent: float = 0.0
@@ -26,11 +29,13 @@ class Chain:
     cut_short: int = 0
     done: bool = False
     origin: str = ""
+    given: Candidate | None = None
     finalists: list[Candidate] = field(default_factory=list)
     run: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.finalists = [Candidate(*each) for each in self.finalists]
+        self.given = self.given and Candidate(*self.given)
 
     def offer(self, candidate: Candidate) -> None:
         """Keep the best few designs, one for each value: designs of equal value are mostly the same one reordered."""
@@ -45,7 +50,9 @@ class Chain:
         seed = problem.seed_for(self.number, self.starts, 0)
         self.starts += 1
         if problem.initial is not None and (self.number, self.starts) == (0, 1):
-            return bench.balanced(problem.initial, seed)
+            design = bench.balanced(problem.initial, seed)
+            self.given = bench.appraised(design, self.number, self.steps, 1)
+            return design
         if not self.origin or not bench.plan.trades:
             self.origin = problem.pack(bench.balanced(problem.random_design(self.number, self.starts), seed))
         return bench.shuffled(problem.unpack(self.origin), seed)
@@ -55,8 +62,8 @@ class Chain:
         wanted = bench.plan.starts_of(self.number)
         return max(bench.plan.chain_budget - self.spent, 1e-9) / (max(wanted - self.starts, 1) if wanted else 1)
 
-    def end_run(self, bench: Workbench, *, single: bool = False) -> None:
-        """Close a start. The chain ends with its last start, which without a set number is when the budget is spent."""
+    def end_run(self, bench: Workbench, *, last: bool) -> None:
+        """Close a start. Where no number of starts was asked for, `last` says whether the chain ends with it."""
         wanted = bench.plan.starts_of(self.number)
         self.run = {}
-        self.done = self.starts >= wanted if wanted else single
+        self.done = self.starts >= wanted if wanted else last

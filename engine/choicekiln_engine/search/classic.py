@@ -2,67 +2,67 @@
 
 import math
 
-import numpy as np
-
-from choicekiln_engine.kernel import loops
 from choicekiln_engine.kernel.moves import ONE_ATTRIBUTE, ONE_PROFILE
+from choicekiln_engine.kernel.schedules import EXCHANGE, PUBLISHED
 from choicekiln_engine.search.chain import Chain
 from choicekiln_engine.search.plan import BATCH, WORK_PER_SECOND
-from choicekiln_engine.search.walker import Standing
+from choicekiln_engine.search.walker import Walker
 from choicekiln_engine.search.workbench import Workbench
+from choicekiln_schema.search import Search
 
 _STEP_WORK = 1e8
+_CARRIED = ("walked", "largest", "k", "rejected", "cycles", "improved")
+"""The fields of the kernel's status that say where a run stands."""
+
+
+def begin(walker: Walker, search: Search) -> None:
+    """Set the walker up to run the search's algorithm from the design it has loaded. The paper's first finds T0."""
+    status, start = walker.status, walker.design
+    _configure(walker, search)
+    for name in _CARRIED:
+        status[name] = 0
+    if search.algorithm == "annealing":
+        walker.advance(math.inf)
+        walker.load(start, seed=int(status["random"]), work=walker.work)
+        status["improved"] = False
+
+
+def _configure(walker: Walker, search: Search) -> None:
+    walker.status["algorithm"] = PUBLISHED if search.algorithm == "annealing" else EXCHANGE
+    walker.status["exploration"] = ONE_PROFILE if search.exploration == "profile" else ONE_ATTRIBUTE
+    walker.status["hyperbolic"] = search.cooling != "geometric"
 
 
 def step(bench: Workbench, chain: Chain) -> None:
     """Take the current start a bounded way further."""
     problem, plan, walker, search = bench.problem, bench.plan, bench.walker, bench.problem.search
-    schedule = np.zeros(1, dtype=loops.SCHEDULE)
+    seed, spent_before = problem.seed_for(chain.number, chain.steps, 1), bench.spent
+    nodes = problem.nodes.pinned(2 * plan.draws(plan.chain_work))
     if not chain.run:
-        ends = chain.spent + chain.allowance(bench)
-        start = problem.pack(chain.new_start(bench))
-        chain.run = {"ends": ends, "design": start, "best": start, "schedule": schedule[0].item()}
-    run = chain.run
-    schedule[0] = tuple(run["schedule"])
-    walker.use(problem.nodes.pinned(2 * plan.draws(plan.chain_work)))
-    best = problem.unpack(run["best"])
-    standing = walker.load(best)
-    bench.account(walker)
-    walker.load(problem.unpack(run["design"]), seed=problem.seed_for(chain.number, chain.steps, 1))
-    walker.remember(best, Standing(*standing))
-
-    left = (run["ends"] - chain.spent) * (WORK_PER_SECOND / 2 if plan.timed else 1)
-    work = max(min(max(_STEP_WORK, 20 * plan.refresh * walker.draws / BATCH), left), 1e5)
-    if search.algorithm == "coordinate_exchange":
-        ended = loops.exchange_coordinates(walker.walk, schedule, walker.work + work)
+        chain.run = {"ends": chain.spent + chain.allowance(bench)}
+        start = chain.new_start(bench)
+        walker.use(nodes)
+        walker.load(start, seed=seed)
+        begin(walker, search)
     else:
-        exploration = ONE_PROFILE if search.exploration == "profile" else ONE_ATTRIBUTE
-        if not schedule["walked"][0]:
-            schedule["largest"], schedule["walked"] = _largest_step(bench, chain, exploration), loops.WALK_LENGTH
-        hyperbolic = search.cooling != "geometric"
-        ended = loops.anneal_as_published(walker.walk, schedule, exploration, hyperbolic, walker.work + work)
-        if ended and plan.timed and search.starts is None:
-            # Time is then the stopping criterion, as in the paper's comparison at equal time: reheat and go on.
-            schedule["k"], schedule["rejected"], ended = 0, 0, False
+        walker.use(nodes)
+        standing = walker.load(best := problem.unpack(chain.run["best"]))
+        walker.load(problem.unpack(chain.run["design"]), seed=seed, work=walker.work)
+        walker.remember(best, standing)
+        _configure(walker, search)
+        for name in _CARRIED:
+            walker.status[name] = chain.run[name]
 
-    run["design"], run["best"], run["schedule"] = *map(problem.pack, (walker.design, walker.best)), schedule[0].item()
-    before, out_of_budget = bench.spent, work >= left
-    candidate = bench.best_of(walker)
-    run["leader"] = candidate
-    if ended or out_of_budget:
+    left = (chain.run["ends"] - chain.spent) * (WORK_PER_SECOND / 2 if plan.timed else 1)
+    ended = walker.advance(max(min(max(_STEP_WORK, 20 * plan.refresh * walker.draws / BATCH), left), 1e5))
+    # With `seconds` alone, time is the stopping criterion, as in the paper's comparison at equal time.
+    ended &= not (search.algorithm == "annealing" and plan.timed and search.starts is None)
+
+    chain.run |= {name: walker.status[name].item() for name in _CARRIED}
+    chain.run |= {"design": problem.pack(walker.design), "best": problem.pack(walker.best)}
+    chain.run["leader"] = candidate = bench.best_of(walker)
+    spent = chain.spent + bench.spent - spent_before
+    if ended or spent >= chain.run["ends"]:
         chain.offer(candidate)
         chain.cut_short += not ended and (search.starts is not None or (chain.starts == 1 and not plan.timed))
-        chain.end_run(bench, single=chain.spent + bench.spent - before >= plan.chain_budget or out_of_budget)
-
-
-def _largest_step(bench: Workbench, chain: Chain, exploration: int) -> float:
-    """The largest change in D_B along a random walk from the start, from which the paper sets T0."""
-    walker = bench.walker
-    start, standing = walker.design, walker.standing
-    values = [standing.value]
-    for _ in range(loops.WALK_LENGTH):
-        loops.explore(walker.walk, exploration, math.inf)
-        values.append(walker.standing.value)
-    bench.account(walker)
-    walker.load(start, seed=bench.problem.seed_for(chain.number, chain.steps, 2))
-    return float(np.abs(np.diff(values)).max())
+        chain.end_run(bench, last=spent >= plan.chain_budget)

@@ -57,7 +57,7 @@ def step(bench: Workbench, finish: Finish, chains: Sequence[Chain]) -> Result | 
     """Do the next thing that is left to do; the last gives the result."""
     problem, began = bench.problem, bench.seconds
     if finish.winner is None:
-        finish.winner = _pick(bench, [each for chain in chains for each in chain.finalists])
+        finish.winner = pick(bench, chains)
     elif bench.plan.relaxing and finish.balance_efficiency is None:
         _relax(bench, finish, finish.winner)
         finish.seconds += bench.seconds - began
@@ -78,14 +78,16 @@ def step(bench: Workbench, finish: Finish, chains: Sequence[Chain]) -> Result | 
 
 def _umpire(bench: Workbench, designs: int, *, balance: bool = True) -> Walker:
     walker = bench.new_walker(balance=balance)
-    walker.use(bench.problem.nodes.judging(bench.plan.judging_draws(min(bench.plan.work / 80, 1e9) / designs), _FINAL))
+    work = max(min(bench.plan.work / 80, 1e9), 0 if bench.problem.initial is None else 5e7)
+    walker.use(bench.problem.nodes.judging(bench.plan.judging_draws(work / designs), _FINAL))
     return walker
 
 
-def _pick(bench: Workbench, finalists: list[Candidate]) -> Candidate:
+def pick(bench: Workbench, chains: Sequence[Chain]) -> Candidate:
     """The best design that can estimate the model."""
     problem = bench.problem
-    finalists = sorted(finalists, reverse=True)[:12]
+    finalists = sorted((each for chain in chains for each in chain.finalists), reverse=True)[:12]
+    finalists += [chain.given for chain in chains if chain.given]
     umpire = _umpire(bench, len(finalists))
     ranked = sorted(finalists, key=lambda each: umpire.load(problem.unpack(each.design)), reverse=True)
     for candidate in ranked:
@@ -108,9 +110,7 @@ def _rescue(bench: Workbench, candidate: Candidate) -> Candidate:
             f"{listing(problem.model.names[i] for i in missing)}.",
             "Use more sets, or loosen the rules or `balance`.",
         )
-    walker.use(problem.nodes.searching(candidate.draws, _FINAL))
-    walker.load(design)
-    return bench.best_of(walker)
+    return bench.appraised(design, _FINAL)
 
 
 def _relax(bench: Workbench, finish: Finish, winner: Candidate) -> None:

@@ -21,6 +21,7 @@ _KERNEL_MEMORY = 2**27
 
 TUNE = {
     "hot": 0.1,
+    "tries": 2,
     "cold": 0.012,
     "draws": 1.0,
     "growth": 8.0,

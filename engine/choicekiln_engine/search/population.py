@@ -19,9 +19,7 @@ def step(bench: Workbench, chain: Chain) -> None:
     begin, end = run["round"] / run["rounds"], (run["round"] + 1) / run["rounds"]
     members, draws, hot, cold = plan.round(run["work"], run["members"], begin, end)
     member, parents = len(run["cooled"]), run["parents"]
-    design = problem.unpack(parents[member % len(parents)]) if member or run["round"] else problem.unpack(parents[0])
-    if member and not run["round"]:
-        design = chain.new_start(bench)
+    design = chain.new_start(bench) if member and not run["round"] else problem.unpack(parents[member % len(parents)])
     key = chain.number, chain.steps, 1
     walker.use(problem.nodes.searching(draws, *key), doubt=TUNE["doubt"] * problem.nodes.is_sobol)
     walker.load(design, seed=problem.seed_for(*key))
@@ -38,7 +36,7 @@ def step(bench: Workbench, chain: Chain) -> None:
     if run["round"] == run["rounds"] - 1 and plan.starts_of(chain.number) is None:
         run["parents"] = list(dict.fromkeys([chain.finalists[0].design, *run["parents"]]))
     if run["round"] == run["rounds"]:
-        chain.end_run(bench, single=True)
+        chain.end_run(bench, last=True)
 
 
 def _begin(bench: Workbench, chain: Chain) -> None:
@@ -46,9 +44,7 @@ def _begin(bench: Workbench, chain: Chain) -> None:
     work = plan.chain_work / (plan.starts_of(chain.number) or 1)
     members = 1 if plan.starts_of(chain.number) else plan.population(work)
     design = chain.new_start(bench)
-    bench.walker.use(problem.nodes.searching(plan.draws(work), chain.number, chain.steps, 1))
-    bench.walker.load(design)
-    chain.offer(bench.best_of(bench.walker))
+    chain.offer(bench.appraised(design, chain.number, chain.steps, 1))
     chain.run = {
         "began": chain.spent,
         "budget": budget,

@@ -7,10 +7,9 @@ import numpy as np
 
 from choicekiln_engine.arrays import Floats, Ints
 from choicekiln_engine.integration import Nodes
-from choicekiln_engine.kernel import loops, state
+from choicekiln_engine.kernel import schedules, state
 from choicekiln_engine.kernel.lanes import WIDTH
-from choicekiln_engine.kernel.moves import MIXED
-from choicekiln_engine.kernel.visit import visit
+from choicekiln_engine.search.plan import TUNE
 from choicekiln_engine.search.tables import build_basis, build_rules
 from choicekiln_engine.space.survey import Space
 
@@ -31,9 +30,8 @@ def _lanes(batches: int, rows: int) -> Floats:
 
 
 def _gaps(rows: int, size: int) -> state.Gaps:
-    return state.Gaps(
-        np.zeros((rows, size)), np.zeros(rows, dtype=np.int64), np.zeros((rows, size + 1), dtype=np.int64)
-    )
+    listed = (rows, size + 1)
+    return state.Gaps(np.zeros((rows, size)), np.zeros(rows, np.uint32), np.zeros(listed, np.uint32), np.zeros(listed))
 
 
 class Walker:
@@ -122,7 +120,7 @@ class Walker:
             self.walk.algebra.beta[:] = points.reshape(batches, WIDTH, -1).transpose(0, 2, 1)
             self.walk.algebra.scalars[:, state.PRIOR_WEIGHT] = weights.reshape(batches, WIDTH)
 
-    def load(self, design: Ints, *, seed: int = 0) -> Standing:
+    def load(self, design: Ints, *, seed: int = 0, work: float = 0.0) -> Standing:
         """Start afresh from a design, (sets, cells). What follows depends only on it, the nodes and the seed."""
         sets, status = self.walk.sets, self.status
         sets.design[:] = sets.best[:] = design
@@ -131,9 +129,11 @@ class Walker:
         self.walk.algebra.wear[:] = math.inf
         status["random"], status["stale"], status["slack"] = seed, True, 0.0
         status["cursor"], status["unsaved"] = seed % len(design), 0
-        status["work"] = status["moves"] = status["worse"] = status["worse_taken"] = 0
+        status["work"], status["moves"], status["worse"], status["worse_taken"] = work, 0, 0, 0
         status["excess"] = status["best_excess"] = self._count_levels() if sets.swappable else 0
-        visit(self.walk, 0, -1, MIXED, 0, 0, 0.0)
+        algorithm, status["algorithm"] = status["algorithm"], schedules.LOOK
+        self.advance(math.inf)
+        status["algorithm"] = algorithm
         status["best_value"] = status["value"]
         return self.standing
 
@@ -187,6 +187,16 @@ class Walker:
         """Work done since `load`, and by it."""
         return float(self.status["work"])
 
-    def anneal(self, hot: float, cold: float, work: float, *, tries: int | None = None) -> None:
-        tries = tries or min(max(2 * len(self.walk.sets.free), 8), 64)
-        loops.anneal(self.walk, hot, cold, tries, self.work + work)
+    def advance(self, work: float) -> bool:
+        """Run the status's algorithm for this much work, or until it ends, which is what True means."""
+        return schedules.advance(self.walk, self.work + work)
+
+    def anneal(self, hot: float, cold: float, work: float) -> None:
+        """Run our own annealer."""
+        sets, status = self.walk.sets, self.status
+        status["algorithm"], status["hot"], status["cold"] = schedules.OURS, hot, cold
+        status["tries"] = min(max(TUNE["tries"] * len(sets.free), 8), 64)
+        # Without draws the aim is balance, and a trade leaves the counts as they are.
+        trading = 0.4 + 0.5 * sets.swappable / len(sets.free) if self.draws else 0.25
+        status["trading"] = trading if sets.swappable else 0.0
+        self.advance(work)

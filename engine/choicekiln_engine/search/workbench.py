@@ -12,6 +12,8 @@ from choicekiln_engine.search.problem import Problem
 from choicekiln_engine.search.walker import Walker
 
 _BALANCING_STEPS = 24
+_OVERHEAD = 100_000
+"""The work of the Python around one use of a walker."""
 
 
 class Candidate(NamedTuple):
@@ -46,7 +48,7 @@ class Workbench:
 
     def account(self, walker: Walker) -> None:
         """Book what a walker has done since its `load`."""
-        self.work += round(walker.work)
+        self.work += round(walker.work) + _OVERHEAD
         self.moves += walker.moves
 
     def anneal(self, walker: Walker, hot: float, cold: float, budget: float) -> None:
@@ -82,6 +84,12 @@ class Workbench:
             self.account(walker)
             d_b = walker.d_b
         return self.judged(walker, design, d_b)
+
+    def appraised(self, design: Ints, *key: int) -> Candidate:
+        """A design as it is, judged."""
+        self.walker.use(self.problem.nodes.searching(self.plan.draws(self.plan.chain_work), *key))
+        self.walker.load(design)
+        return self.best_of(self.walker)
 
     def shuffled(self, design: Ints, seed: int) -> Ints:
         """A random design that is no less balanced than this one."""

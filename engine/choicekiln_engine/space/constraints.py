@@ -8,6 +8,7 @@ import numpy as np
 from choicekiln_engine.arrays import Flags, Ints
 from choicekiln_engine.model import Model
 from choicekiln_engine.space.programs import Compiler, Program, Table, evaluate, shown_wrongly
+from choicekiln_schema.errors import invalid
 from choicekiln_schema.expressions import Reference
 from choicekiln_schema.rules import bind, condition, forbidden
 
@@ -74,19 +75,22 @@ class Constraints:
         return permitted.reshape(-1, permitted.shape[2])
 
     def _bans(self) -> list[Ban]:
-        layout, bans = self.model.layout, []
-        compiler = Compiler(layout)
+        layout, banned = self.model.layout, []
         for k, attribute in enumerate(layout.attributes):
             for j in layout.designed:
                 if attribute.shown_if is not None and layout.own_levels(j, k):
                     name = layout.alternatives[j].name
-                    node = shown_wrongly(
-                        Reference(attribute.name, name), bind(condition(attribute.shown_if, layout), name)
+                    shown = bind(condition(attribute.shown_if, layout), name)
+                    banned.append(
+                        (f"/study/attributes/{k}/shown_if", shown_wrongly(Reference(attribute.name, name), shown))
                     )
-                    bans.append(Ban(f"/study/attributes/{k}/shown_if", compiler.compile(node)))
         for i, rule in enumerate(layout.study.rules):
-            bans += [Ban(f"/study/rules/{i}", compiler.compile(node)) for node in forbidden(rule, layout)]
-        return bans
+            banned += [(f"/study/rules/{i}", node) for node in forbidden(rule, layout)]
+        compiler = Compiler(layout)
+        for at, node in banned:
+            if compiler.divides_by_zero(node, self.permitted):
+                raise invalid(at, "The expression divides by zero at some levels.", "Multiply both sides instead.")
+        return [Ban(at, compiler.compile(node)) for at, node in banned]
 
     def _covers(self) -> Flags:
         layout = self.model.layout

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from choicekiln_engine.arrays import Floats, Ints
-from choicekiln_schema.expressions import Constant, Node, Reference, operation, references
+from choicekiln_engine.arrays import Flags, Floats, Ints
+from choicekiln_schema.expressions import Constant, Node, Operation, Reference, operation, references
 from choicekiln_schema.layout import Layout
 
 LARGEST_TABLE = 4096
@@ -83,6 +83,18 @@ class Compiler:
         for operand in operands[1:]:
             program += [*self.compile(operand), symbol]
         return [*program, symbol] if symbol == "not" else program
+
+    def divides_by_zero(self, node: Node, permitted: Flags) -> bool:
+        """Whether some divisor is zero at permitted levels. One that names too many cells is not tried."""
+        if not isinstance(node, Operation):
+            return False
+        if node.operator == "/":
+            table, *more = self.compile(node.operands[1])
+            if isinstance(table, Table) and not more:
+                own = [permitted[cell, :size] for cell, size in zip(table.cells, table.values.shape, strict=True)]
+                if (table.values[np.ix_(*own)] == 0).any():
+                    return True
+        return any(self.divides_by_zero(operand, permitted) for operand in node.operands)
 
     def _number(self, level: str | float) -> float:
         """Texts are only ever tested for equality, so any distinct numbers that no level can be will do."""
