@@ -56,6 +56,12 @@ def end(process):
         process.wait()
 
 
+def send(pids, number):
+    for pid in pids:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
 def _processes():
     """The parent of every process that has not ended."""
     table = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,stat="], capture_output=True, text=True, check=True).stdout
@@ -174,11 +180,10 @@ class Cluster(_Service):
         self._await(self.server, self._redis_answers)
 
     def add_api(self, **settings):
-        port = free_port()
-        self.url = f"http://127.0.0.1:{port}"
-        process = self._add("run_api", port=port, **settings)
-        self._await(process, lambda: answers(f"{self.url}/healthz"))
-        return process
+        return self._add_listener("run_api", "/healthz", **settings)
+
+    def add_serve(self, **settings):
+        return self._add_listener("serve", "/readyz", **settings)
 
     def add_worker(self, **settings):
         process = self._add("run_worker", **settings)
@@ -193,6 +198,13 @@ class Cluster(_Service):
     def _add(self, function, **settings):
         self.processes.append(launch(function, self.log, **self.settings | settings))
         return self.processes[-1]
+
+    def _add_listener(self, function, probe, **settings):
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        process = self._add(function, port=port, **settings)
+        self._await(process, lambda: answers(self.url + probe))
+        return process
 
     def _redis_answers(self):
         with contextlib.suppress(redis.RedisError), self.redis() as connection:

@@ -8,8 +8,9 @@ import time
 import warnings
 from typing import Any
 
+from billiard.util import get_logger
 from celery import bootsteps, signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from redis import RedisError
@@ -47,8 +48,10 @@ class _Upkeep(bootsteps.StartStopStep):  # type: ignore[misc]
         self.timer: Any = None
 
     def start(self, consumer: Any) -> None:
-        self.timer = consumer.timer.call_repeatedly(self.settings.sweep_seconds, self.tend, (consumer.app,))
-        self.tend(consumer.app)
+        # Kombu would put untaken messages back, or else dump them in a file. The sweep replaces them anyway.
+        consumer.task_consumer.channel.do_restore = False
+        self.timer = consumer.timer.call_repeatedly(self.settings.sweep_seconds, self.tend, (consumer,))
+        self.tend(consumer)
         log.info("worker ready", extra={"processes": self.settings.workers})
 
     def stop(self, consumer: Any) -> None:
@@ -60,12 +63,25 @@ class _Upkeep(bootsteps.StartStopStep):  # type: ignore[misc]
 
     shutdown = stop
 
-    def tend(self, app: Any) -> None:
+    def tend(self, consumer: Any) -> None:
+        consumer.pool.maintain_pool()  # Replace dead children now; Celery may take five seconds to notice.
         try:
             self.leases.heartbeat(self.worker, 2 * self.settings.sweep_seconds + 3)
-            publish(app, self.leases.sweep())
+            publish(consumer.app, self.leases.sweep())
         except RedisError as error:
             log.warning("could not sweep", extra={"cause": str(error)})
+
+
+def _adopt_celery_logs() -> None:
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # With a receiver, Celery sets up no logs of its own.
+    pool_log = get_logger()
+    pool_log.handlers = logging.root.handlers[:]
+    pool_log.setLevel(logging.WARNING)
+    for advice in (
+        SecurityWarning,
+        CPendingDeprecationWarning,
+    ):  # About flags and settings that an operator lacks here.
+        warnings.simplefilter("ignore", advice)
 
 
 def work(redis_url: str, settings: WorkerSettings) -> int:
@@ -87,8 +103,7 @@ def work(redis_url: str, settings: WorkerSettings) -> int:
     app.task(take_turn, name=TASK, time_limit=settings.max_slice_seconds + settings.slice_seconds, shared=False)
     app.conf.update(worker_consumer=_EagerConsumer, choicekiln_settings=settings, choicekiln_leases=leases)
     app.steps["consumer"].add(_Upkeep)
-    signals.setup_logging.connect(lambda **_: None, weak=False)  # A receiver keeps Celery's hands off the logs.
-    warnings.simplefilter("ignore", SecurityWarning)  # It tells root to use a flag that only Celery's command has.
+    _adopt_celery_logs()
     worker = app.Worker(
         concurrency=settings.workers,
         pool_cls="prefork",

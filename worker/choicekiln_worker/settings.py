@@ -26,10 +26,10 @@ class WorkerSettings(BaseSettings):
     redis_url: str | None = Field(default=None, repr=False)
     workers: PositiveInt = Field(default_factory=lambda: min(usable_cores(), 8))
     slice_seconds: PositiveFloat = 1.0
-    lease_seconds: PositiveFloat = 15.0
+    lease_seconds: PositiveFloat = 10.0
     sweep_seconds: PositiveFloat = 1.0
     retention_seconds: PositiveFloat | None = None
-    max_lost_leases: PositiveInt = 3
+    max_lost_leases: PositiveInt = 5  # Where workers die every few seconds, three in a row befall sound jobs too.
     max_slice_seconds: PositiveFloat = 900.0
     max_job_seconds: PositiveFloat = 4 * 3600.0
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -8,16 +8,21 @@ from fastapi.responses import StreamingResponse
 
 from choicekiln_schema.jobs import Job, JobPage, JobStatus
 from choicekiln_service.api import waiting
-from choicekiln_service.api.bodies import reply
+from choicekiln_service.api.bodies import reference, reply
 from choicekiln_service.api.context import Authenticated
 from choicekiln_service.api.problems import declared
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=declared(401, 503))
 
-
-class _EventStream(StreamingResponse):
-    media_type = "text/event-stream"
+_STREAM = "text/event-stream"
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"enum": ["progress", "done"]},
+        "data": {"type": "string", "contentMediaType": "application/json", "contentSchema": reference(Job)},
+    },
+}
 
 
 @router.get("", summary="List your jobs, newest first", response_model=JobPage)
@@ -51,7 +56,13 @@ async def cancel_job(id: str, caller: Authenticated) -> Response:
     return reply(await caller.job(id))
 
 
-@router.get("/{id}/events", summary="Follow a job's progress", response_class=_EventStream, responses=declared(404))
+@router.get(
+    "/{id}/events",
+    summary="Follow a job's progress",
+    response_class=StreamingResponse,
+    responses={200: {"content": {_STREAM: {"schema": _EVENT}}}, **declared(404)},
+)
 async def job_events(id: str, caller: Authenticated) -> Response:
     """Server-sent events whose data is the job: `progress` at once and at each change, and last `done`."""
-    return _EventStream(waiting.events(caller, await caller.job(id)), headers={"X-Accel-Buffering": "no"})
+    events = waiting.events(caller, await caller.job(id))
+    return StreamingResponse(events, media_type=_STREAM, headers={"X-Accel-Buffering": "no"})

@@ -76,7 +76,7 @@ def _refusal(request: Request, error: Exception) -> Refusal:
         case NoSuchJob():
             return Refusal(404, "There is no such job. It may have been deleted, or belong to another API key.")
         case StoreUnavailable():
-            log.warning("store unavailable", extra={"cause": repr(error.__cause__)})
+            log.warning("store unavailable", extra={"cause": str(error.__cause__) or "no answer in time"})
             return Refusal(503, str(error), headers=RETRY_SOON)
         case UnknownFormat():
             return Refusal(409, str(error))
