@@ -223,3 +223,9 @@ def test_a_job_that_keeps_crashing_its_worker_fails_and_the_next_one_runs(tmp_pa
         assert job["status"] == "failed" and "2 times in a row" in job["error"]["detail"]
         assert "2 times in a row" in problem(client.get(f"{path}/design"), 409)["detail"]
         result_of(client, submit(client, QUICK))
+
+
+def test_a_hung_worker_process_is_replaced(tmp_path, midway):
+    with Stack(tmp_path, **BRISK, workers=1, max_slice_seconds=3) as stack, midway(stack) as (path, children, client):
+        wait_for(lambda: not still_running(children), 60, "the hung process to be killed")
+        finished(client, path)

@@ -35,6 +35,12 @@ def test_check_lists_the_parameters(client):
     assert checked["fewest_sets"] == 4
 
 
+def test_check_takes_a_whole_design_request(client):
+    assert client.post("/v1/studies/check", json=QUICK).json()["fewest_sets"] == 4
+    contradictory = {**QUICK, "search": {"effort": "quick", "seconds": 1}}
+    assert fault(client.post("/v1/studies/check", json=contradictory))["pointer"].startswith("/search")
+
+
 def test_examples_are_served_as_written(client):
     served = {each["name"]: each["request"] for each in client.get("/v1/examples").json()}
     assert served == {path.stem: json.loads(path.read_bytes()) for path in EXAMPLES.glob("*.json")}

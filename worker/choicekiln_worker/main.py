@@ -1,6 +1,7 @@
 """The Celery worker. Its main process sweeps and keeps a heartbeat; its children run slices."""
 
 import contextlib
+import gc
 import logging
 import secrets
 import socket
@@ -113,5 +114,6 @@ def work(redis_url: str, settings: WorkerSettings) -> int:
         without_mingle=True,
         without_heartbeat=True,
     )
+    gc.freeze()  # Children then share the loaded modules' memory, and their collections skip it.
     worker.start()
     return int(worker.exitcode or 0)

@@ -16,7 +16,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
 from choicekiln_schema.errors import Problem
-from choicekiln_schema.requests import REQUEST_TYPES, StudyRequest
+from choicekiln_schema.requests import REQUEST_TYPES
 from choicekiln_service.api import examples, jobs, operation, results, studies, submissions
 from choicekiln_service.api.context import Backend, refuse_unknown_parameters
 from choicekiln_service.api.guard import Guard
@@ -87,7 +87,7 @@ async def _page() -> FileResponse:
 
 def _with_body_schemas(document: dict[str, Any]) -> dict[str, Any]:
     """Add the models that routes read and write by themselves, which FastAPI does not see."""
-    models = [*REQUEST_TYPES.values(), StudyRequest, Problem]
+    models = [*REQUEST_TYPES.values(), Problem]
     _, found = models_json_schema(
         [(each, "validation") for each in models], ref_template="#/components/schemas/{model}"
     )

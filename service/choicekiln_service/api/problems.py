@@ -1,6 +1,7 @@
 """Every error leaves as an RFC 9457 problem document."""
 
 import logging
+import time
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "2"}
 
+_QUIET_SECONDS = 5.0
 _MEANINGS = {
     400: "The body cannot be read.",
     401: "The API key is missing or unknown.",
@@ -57,7 +59,13 @@ def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def handle_errors(app: FastAPI) -> None:
+    quiet_until = 0.0
+
     async def respond(request: Request, error: Exception) -> Response:
+        nonlocal quiet_until
+        if isinstance(error, StoreUnavailable) and time.monotonic() > quiet_until:
+            log.warning("store unavailable", extra={"cause": str(error.__cause__) or "no answer in time"})
+            quiet_until = time.monotonic() + _QUIET_SECONDS
         return _refusal(request, error).response()
 
     expected = (Refusal, InvalidRequest, RequestValidationError, HTTPException, ClientDisconnect)
@@ -76,7 +84,6 @@ def _refusal(request: Request, error: Exception) -> Refusal:
         case NoSuchJob():
             return Refusal(404, "There is no such job. It may have been deleted, or belong to another API key.")
         case StoreUnavailable():
-            log.warning("store unavailable", extra={"cause": str(error.__cause__) or "no answer in time"})
             return Refusal(503, str(error), headers=RETRY_SOON)
         case UnknownFormat():
             return Refusal(409, str(error))

@@ -1,5 +1,6 @@
 """Run the API under uvicorn."""
 
+import gc
 import logging
 import socket
 import sys
@@ -8,6 +9,7 @@ from types import FrameType
 import uvicorn
 
 from choicekiln_service.api.app import create_app
+from choicekiln_service.api.submissions import warm_up
 from choicekiln_service.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -25,6 +27,8 @@ def run(settings: Settings, redis_url: str, listener: socket.socket) -> None:
 
     if any(len(key.get_secret_value().rpartition(":")[2]) < _SHORT_KEY for key in settings.api_keys):
         log.warning(f"an API key has fewer than {_SHORT_KEY} characters, and could be guessed")
+    warm_up(settings)
+    gc.freeze()  # Collections then skip all that was imported, and hold up no poll.
     sys.setswitchinterval(0.001)  # Polls get the interpreter back soon from a thread that checks a study.
     config = uvicorn.Config(
         app, log_config=None, access_log=False, server_header=False, ws="none", timeout_graceful_shutdown=3

@@ -10,7 +10,7 @@ from choicekiln_schema.design import Design
 from choicekiln_schema.errors import Faults, pointer, suggest
 from choicekiln_schema.files import Answers, ImportOptions
 from choicekiln_schema.parsing import parse_as
-from choicekiln_schema.requests import StudyRequest
+from choicekiln_schema.requests import DesignRequest
 from choicekiln_schema.results import StudyCheck
 from choicekiln_schema.study import Study
 from choicekiln_service import formats
@@ -18,6 +18,7 @@ from choicekiln_service.api.bodies import read_json, reply, takes
 from choicekiln_service.api.context import Authenticated
 from choicekiln_service.api.limits import Limits
 from choicekiln_service.api.problems import Refusal, declared
+from choicekiln_service.api.submissions import plan
 from choicekiln_service.settings import Settings
 
 router = APIRouter(prefix="/v1", tags=["Studies and files"], responses=declared(401))
@@ -38,14 +39,19 @@ def _takes_form(*parts: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": schema}}}}
 
 
-@router.post("/studies/check", summary="Check a study", response_model=StudyCheck, openapi_extra=takes(StudyRequest))
+@router.post("/studies/check", summary="Check a study", response_model=StudyCheck, openapi_extra=takes(DesignRequest))
 async def check(request: Request, caller: Authenticated) -> Response:
-    """Gives the parameters in order, the fewest sets, the prior that would be used, and warnings."""
+    """Gives the parameters in order, the fewest sets, the prior that would be used, and warnings.
+
+    A `search` may come along, and is then checked as on submission.
+    """
 
     def checked(body: bytes) -> Response:
-        study = parse_as(StudyRequest, read_json(caller.settings, body)).study
-        Limits(caller.settings).check_study(study, search=True)
-        return reply(check_study(study))
+        given = parse_as(DesignRequest, read_json(caller.settings, body))
+        Limits(caller.settings).check_study(given.study, search=True)
+        if "search" in given.model_fields_set:
+            plan(caller.settings, given, [])
+        return reply(check_study(given.study))
 
     return await caller.compute(checked, await request.body())
 

@@ -1,5 +1,6 @@
 """The routes that start jobs."""
 
+import contextlib
 import hashlib
 import json
 import logging
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, Request, Response
 
 from choicekiln_engine import jobs
-from choicekiln_schema.errors import invalid
+from choicekiln_schema.errors import InvalidRequest, invalid
 from choicekiln_schema.jobs import Job
 from choicekiln_schema.parsing import parse_as
 from choicekiln_schema.requests import REQUEST_TYPES, JobKind, JobRequest
@@ -51,6 +52,12 @@ _EXAMPLE = {
 }
 
 
+def warm_up(settings: Settings) -> None:
+    """Plan one job, so that the first client does not wait for the engine's imports."""
+    with contextlib.suppress(InvalidRequest):  # The operator's limits may be lower than even this.
+        plan(settings, _parse("design", _EXAMPLE), [])
+
+
 def _add_route(kind: JobKind) -> None:
     async def submit(
         request: Request, caller: Authenticated, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
@@ -87,7 +94,7 @@ async def _submit(caller: Caller, kind: JobKind, body: bytes, key: str | None) -
             return await caller.job(known)
         stand_ins = StandIns(caller)
         request = await stand_ins.replace(await caller.compute(_parse, kind, data))
-        record = await caller.compute(_plan, settings, request, stand_ins.warnings)
+        record = await caller.compute(plan, settings, request, stand_ins.warnings)
         job, messages = await caller.store.submit(ticket, record)
     except KeyReused:
         detail = "This Idempotency-Key was used before with another request."
@@ -111,7 +118,8 @@ def _parse(kind: JobKind, data: Any) -> JobRequest:
     return parse_as(REQUEST_TYPES[kind], data)
 
 
-def _plan(settings: Settings, request: JobRequest, warnings: list[str]) -> dict[str, str]:
+def plan(settings: Settings, request: JobRequest, warnings: list[str]) -> dict[str, str]:
+    """Check a request against the limits and the engine, and give the record of its job."""
     limits, request = Limits(settings), jobs.with_seed(request)
     limits.check_request(request)
     computation = jobs.prepare(request)
