@@ -53,7 +53,10 @@ class Chain:
             design = bench.balanced(problem.initial, seed)
             self.given = bench.appraised(design, self.number, self.steps, 1)
             return design
-        if not self.origin or not bench.plan.trades:
+        if not bench.plan.trades:
+            design = problem.random_design(self.number, self.starts)
+            return design if len(problem.space.pool) > 4 * len(design) else bench.shuffled(design, seed)
+        if not self.origin:
             self.origin = problem.pack(bench.balanced(problem.random_design(self.number, self.starts), seed))
         return bench.shuffled(problem.unpack(self.origin), seed)
 

@@ -53,7 +53,7 @@ def step(bench: Workbench, chain: Chain) -> None:
         for name in _CARRIED:
             walker.status[name] = chain.run[name]
 
-    left = (chain.run["ends"] - chain.spent) * (WORK_PER_SECOND / 2 if plan.timed else 1)
+    left = (chain.run["ends"] - chain.spent) * (0.7 * WORK_PER_SECOND if plan.timed else 1)
     ended = walker.advance(max(min(max(_STEP_WORK, 20 * plan.refresh * walker.draws / BATCH), left), 1e5))
     # With `seconds` alone, time is the stopping criterion, as in the paper's comparison at equal time.
     ended &= not (search.algorithm == "annealing" and plan.timed and search.starts is None)

@@ -11,6 +11,7 @@ from choicekiln_engine.criterion import inestimable
 from choicekiln_engine.integration import equally_weighted
 from choicekiln_engine.search.chain import Chain
 from choicekiln_engine.search.outcome import build_result, matrix_of
+from choicekiln_engine.search.plan import DOUBT
 from choicekiln_engine.search.walker import Walker
 from choicekiln_engine.search.workbench import Candidate, Workbench
 from choicekiln_engine.slices import Checkpoint
@@ -120,7 +121,7 @@ def _relax(bench: Workbench, finish: Finish, winner: Candidate) -> None:
     rounds = min(plan.rounds(work, 1), max(4, math.ceil(work / 1.5e8)))
     _, draws, hot, cold = plan.round(work, 1, done / rounds, (done + 1) / rounds)
     walker = bench.new_walker(balance=False)
-    walker.use(problem.nodes.searching(draws, _FINAL, done), doubt=1.5 * problem.nodes.is_sobol)
+    walker.use(problem.nodes.searching(draws, _FINAL, done), doubt=DOUBT * problem.nodes.is_sobol)
     walker.load(problem.unpack(finish.relaxed or winner.design), seed=problem.seed_for(_FINAL, done))
     bench.anneal(walker, hot, cold, plan.budget * plan.relaxing / rounds)
     finish.relaxed, finish.relaxed_rounds = problem.pack(walker.best), done + 1

@@ -19,7 +19,7 @@ class DesignJob:
     @property
     def memory(self) -> int:
         plan, model, given = self.problem.plan, self.problem.model, self.problem.search.integration
-        draws = min(plan.most_draws, 2**15)
+        draws = plan.most_draws
         if given is not None and given.method == "quadrature":
             draws += quadrature_size(len(model.prior.sources), given.radii or 2, given.rotations or 1)
         else:

@@ -57,7 +57,8 @@ class NodeSource:
         if not self.prior.sources:
             return equally_weighted(draws(self.prior, count, rng))
         if count > len(self._sequence):
-            self._sequence = sobol_integers(len(self.prior.sources), count, generator(Stream.SEARCH, self.seed, 0, 0))
+            scrambling = generator(Stream.SEARCH, self.seed, 0, 0)
+            self._sequence = sobol_integers(len(self.prior.sources), max(count, 1024), scrambling)
         shifted = self._sequence[:count] ^ rng.integers(2**30, size=len(self.prior.sources))
         return equally_weighted(self.prior.from_normal(_standardised(ndtri((shifted + 0.5) / 2**30))))
 

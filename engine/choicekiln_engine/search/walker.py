@@ -1,5 +1,6 @@
 """The kernel as Python sees it: one design on one set of draws."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,8 +10,7 @@ from choicekiln_engine.arrays import Floats, Ints
 from choicekiln_engine.integration import Nodes
 from choicekiln_engine.kernel import schedules, state
 from choicekiln_engine.kernel.lanes import WIDTH
-from choicekiln_engine.search.plan import TUNE
-from choicekiln_engine.search.tables import build_basis, build_rules
+from choicekiln_engine.search.tables import Basis, build_basis, build_rules
 from choicekiln_engine.space.survey import Space
 
 
@@ -34,6 +34,11 @@ def _gaps(rows: int, size: int) -> state.Gaps:
     return state.Gaps(np.zeros((rows, size)), np.zeros(rows, np.uint32), np.zeros(listed, np.uint32), np.zeros(listed))
 
 
+@functools.lru_cache(maxsize=1)
+def _tables(space: Space) -> tuple[Basis, state.Rules]:
+    return build_basis(space.constraints.model, space), build_rules(space)
+
+
 class Walker:
     """Holds the kernel's arrays.
 
@@ -45,7 +50,7 @@ class Walker:
 
     def __init__(self, space: Space, *, by_error: bool = False, balance: bool = True) -> None:
         self.space, self.model = space, space.constraints.model
-        self.basis = build_basis(self.model, space)
+        self.basis, rules = _tables(space)
         sets = self._sets(balance)
         self.rows = (self.model.layout.choices - 1) * (2 if sets.swappable else 1)
         self.walk = state.Walk(
@@ -54,7 +59,7 @@ class Walker:
             _gaps(self.rows, self.model.size),
             _gaps(self.rows, self.model.size),
             self._algebra(0),
-            build_rules(space),
+            rules,
             sets,
         )
         self.status: Any = self.walk.status[0]
@@ -195,7 +200,7 @@ class Walker:
         """Run our own annealer."""
         sets, status = self.walk.sets, self.status
         status["algorithm"], status["hot"], status["cold"] = schedules.OURS, hot, cold
-        status["tries"] = min(max(TUNE["tries"] * len(sets.free), 8), 64)
+        status["tries"] = min(max(3 * len(sets.free), 8), 128)
         # Without draws the aim is balance, and a trade leaves the counts as they are.
         trading = 0.4 + 0.5 * sets.swappable / len(sets.free) if self.draws else 0.25
         status["trading"] = trading if sets.swappable else 0.0

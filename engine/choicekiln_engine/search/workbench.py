@@ -52,11 +52,11 @@ class Workbench:
         self.moves += walker.moves
 
     def anneal(self, walker: Walker, hot: float, cold: float, budget: float) -> None:
-        """Cool from `hot` to `cold` on `budget`, of which the walker's `load` has had its share."""
+        """Cool from `hot` to `cold` on `budget`. A timed run goes in pieces, each sized by the last one's pace."""
         if not self.plan.timed:
             walker.anneal(hot, cold, max(budget - walker.work, budget / 2))
             return
-        began, done, rate = time.perf_counter(), 0.0, WORK_PER_SECOND / 2
+        began, done, rate = time.perf_counter(), 0.0, WORK_PER_SECOND
         while done < 0.97:
             before, end = walker.work, min(done + 0.34, 1.0)
             walker.anneal(hot * (cold / hot) ** done, hot * (cold / hot) ** end, (end - done) * budget * rate)

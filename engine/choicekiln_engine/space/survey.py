@@ -20,7 +20,7 @@ _SAMPLED_CELLS = 2_000_000
 _FRUITLESS_SOLVES = 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Space:
     """What the search needs to know of the permitted sets.
 

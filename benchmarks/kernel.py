@@ -1,0 +1,92 @@
+"""Moves per second against NumPy, at nine parameters and 256 draws, and a look at the machine code."""
+
+import re
+import statistics
+import time
+
+import numpy as np
+
+from benchmarks.common import header, load_case, row
+from choicekiln_engine.arrays import Floats
+from choicekiln_engine.kernel import schedules
+from choicekiln_engine.kernel.jit import routine
+from choicekiln_engine.search.plan import DOUBT
+from choicekiln_engine.search.problem import Problem
+from choicekiln_engine.search.walker import Walker
+from choicekiln_schema.requests import DesignRequest
+
+DRAWS, ROUNDS = 256, 7
+
+
+def numpy_rate(problem: Problem, betas: Floats, moves: int = 1500) -> float:
+    """The obvious annealer: change a level, update M by the set's old and new information, call slogdet."""
+    rng, model, plan = np.random.default_rng(1), problem.model, problem.plan
+    levels = problem.space.constraints.cube(problem.random_design(0))
+    codings = [np.vstack([np.eye(count - 1), -np.ones(count - 1)]) for count in model.hidden]
+    ends = np.cumsum(model.hidden - 1)
+
+    def information(rows: Floats) -> Floats:
+        shares = np.exp(betas @ rows.T)
+        shares /= shares.sum(axis=1, keepdims=True)
+        gaps = rows - (shares @ rows)[:, None]
+        return (gaps * shares[..., None]).transpose(0, 2, 1) @ gaps
+
+    matrix = model.matrix(levels)
+    parts = [information(rows) for rows in matrix]
+    total = sum(parts)
+    value = np.linalg.slogdet(total)[1].mean()
+    picks = rng.integers([*levels.shape, 1000], size=(moves, 4)).tolist()
+    thresholds = [plan.temperature(i / moves) * np.log(u) for i, u in enumerate(rng.random(moves))]
+    started = time.perf_counter()
+    for (s, j, k, turn), threshold in zip(picks, thresholds, strict=True):
+        count = len(codings[k])
+        level, rows = (levels[s, j, k] + 1 + turn % (count - 1)) % count, matrix[s].copy()
+        rows[j, ends[k] - count + 1 : ends[k]] = codings[k][level]
+        part = information(rows)
+        changed = total - parts[s] + part
+        trial = np.linalg.slogdet(changed)[1].mean()
+        if trial - value > threshold:
+            levels[s, j, k], matrix[s], parts[s], total, value = level, rows, part, changed, trial
+    return moves / (time.perf_counter() - started)
+
+
+def kernel_rate(problem: Problem, walker: Walker, doubt: float) -> float:
+    """A whole cooling run, acceptances and refreshes included. Only moves that were evaluated count."""
+    walker.use(problem.nodes.searching(DRAWS, 0), doubt=doubt)
+    walker.load(problem.random_design(0))
+    started = time.perf_counter()
+    walker.anneal(problem.plan.temperature(0), problem.plan.temperature(1), 3e8)
+    return walker.moves / (time.perf_counter() - started)
+
+
+def vector_share() -> tuple[int, int]:
+    """Packed and scalar floating-point arithmetic instructions in the whole kernel, for x86-64 or AArch64."""
+    uncached = routine(schedules.advance.py_func)
+    uncached.compile(schedules.advance.signatures[0])
+    code = uncached.inspect_asm(uncached.signatures[0])
+    operation = r"(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d*|ml[as])"
+    packed = re.findall(rf"\bv?{operation}pd\b|\bf{operation}\s+v\d+\.2d", code)
+    scalar = re.findall(rf"\bv?{operation}sd\b|\bf{operation}\s+d\d+", code)
+    return len(packed), len(scalar)
+
+
+def main() -> None:
+    header("Case", "NumPy, moves/s", "Kernel, all draws", "Ratio", "Kernel, early rejection", "Ratio")
+    for name in ("j2-lambda-1-kappa-1", "j3-lambda-1-kappa-1"):
+        problem = Problem(DesignRequest.model_validate({"study": load_case(name)["study"]}))
+        walker, betas = Walker(problem.space), problem.nodes.searching(DRAWS, 0).points
+        kernel_rate(problem, walker, 0.0)
+        rounds = [
+            (numpy_rate(problem, betas), kernel_rate(problem, walker, 0.0), kernel_rate(problem, walker, DOUBT))
+            for _ in range(ROUNDS)
+        ]
+        plain, full, early = map(statistics.median, zip(*rounds, strict=True))
+        row(name, f"{plain:,.0f}", f"{full:,.0f}", f"{full / plain:.0f}x", f"{early:,.0f}", f"{early / plain:.0f}x")
+    packed, scalar = vector_share()
+    print(f"\nFloating-point arithmetic in the kernel: {packed} vector instructions, {scalar} scalar ones.")
+    if packed <= scalar:
+        raise SystemExit("The kernel is not vectorised.")
+
+
+if __name__ == "__main__":
+    main()
