@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from choicekiln_engine.arrays import Floats
+from choicekiln_engine.arrays import Flags, Floats
 
 _CHUNK = 2**17
 """Numbers in the largest temporary array, so that it stays in cache."""
@@ -72,16 +72,17 @@ def determinants(matrix: Floats, betas: Floats) -> Determinants:
     """log|M| and the diagonal of M^-1 for each draw. The design must have no `inestimable` parameter."""
     size = matrix.shape[2]
     log_det, variances = np.empty(len(betas)), np.empty((len(betas), size))
-    step = max(1, _CHUNK // max(matrix.size, size * size))
+    step, few = max(8, 2 * _CHUNK // size**2), max(1, _CHUNK // matrix.size)
     for start in range(0, len(betas), step):
         part = slice(start, start + step)
-        log_det[part], variances[part], sound = _by_cholesky(information(matrix, betas[part]))
+        matrices = [information(matrix, betas[part][i : i + few]) for i in range(0, len(betas[part]), few)]
+        log_det[part], variances[part], sound = _by_cholesky(np.concatenate(matrices))
         for r in start + np.flatnonzero(~sound):
             log_det[r], variances[r] = _by_qr(_root(matrix, betas[r : r + 1])[0])
     return Determinants(log_det, variances)
 
 
-def _by_cholesky(matrices: Floats) -> tuple[Floats, Floats, np.ndarray[tuple[int], np.dtype[np.bool_]]]:
+def _by_cholesky(matrices: Floats) -> tuple[Floats, Floats, Flags]:
     """Factorise all draws at once, draws on the last axis, and flag those conditioned well enough to trust."""
     size = matrices.shape[1]
     given = np.ascontiguousarray(matrices.transpose(1, 2, 0))

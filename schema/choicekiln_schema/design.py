@@ -27,7 +27,7 @@ class ChoiceSet(Input):
 class Design(Input):
     """The sets of all blocks."""
 
-    sets: Annotated[list[ChoiceSet], Field(min_length=1)]
+    sets: Annotated[list[ChoiceSet], Field(min_length=1, fail_fast=True)]
 
 
 class Questionnaire(Output):

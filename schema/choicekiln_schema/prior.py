@@ -51,7 +51,7 @@ class Prior(Input):
     """Symmetric and positive semi-definite. Zero variance is a fixed value."""
     parameters: dict[str, ParameterPrior] | None = None
     """Beliefs by parameter name. A parameter left out gets a weak prior."""
-    draws: Annotated[list[list[Real]], Field(min_length=1)] | None = None
+    draws: Annotated[list[list[Real]], Field(min_length=1, fail_fast=True)] | None = None
     """Your own draws, one row each, in parameter order."""
 
 

@@ -103,7 +103,7 @@ class Answer(Input):
 class EstimationRequest(_OnDesign):
     """Answers to fit the logit model to."""
 
-    answers: Annotated[list[Answer], Field(min_length=1)]
+    answers: Annotated[list[Answer], Field(min_length=1, fail_fast=True)]
 
 
 JobRequest = DesignRequest | EvaluationRequest | ComparisonRequest | SimulationRequest | EstimationRequest

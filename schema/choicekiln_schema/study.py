@@ -76,7 +76,7 @@ class Study(Input):
     interactions: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = Field(default_factory=list)
     """Pairs of attribute names."""
     rules: list[Rule] = Field(default_factory=list)
-    allowed_profiles: Annotated[list[Profile], Field(min_length=1)] | None = None
+    allowed_profiles: Annotated[list[Profile], Field(min_length=1, fail_fast=True)] | None = None
     """The only profiles that designed alternatives may show. Attributes that none of them names stay free."""
     no_dominance: StrictBool = False
     """No alternative is at least as good as another on every ordered attribute while equal on the rest."""

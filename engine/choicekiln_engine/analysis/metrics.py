@@ -13,7 +13,7 @@ import numpy as np
 from choicekiln_engine.analysis import diagnostics
 from choicekiln_engine.analysis.design_warnings import MOST_BREACHES, design_warnings
 from choicekiln_engine.analysis.numbers import SIGNIFICANT, finite, is_zero
-from choicekiln_engine.analysis.scoring import Tally, advance
+from choicekiln_engine.analysis.scoring import MOST_SECONDS, Tally, advance
 from choicekiln_engine.arrays import Floats
 from choicekiln_engine.checker import Breach, Checker
 from choicekiln_engine.criterion import determinants, information
@@ -24,13 +24,19 @@ from choicekiln_schema.metrics import BrokenRule, Metrics, Precision
 
 
 def score_step(
-    model: Model, matrix: Floats, tally: Checkpoint | None, *, seed: int, rough: bool = False
+    model: Model,
+    matrix: Floats,
+    tally: Checkpoint | None,
+    *,
+    seed: int,
+    rough: bool = False,
+    seconds: float = MOST_SECONDS,
 ) -> tuple[Checkpoint, float]:
     """One bounded step of the means over the prior. Returns the tally and the fraction done, 1.0 at the end.
 
-    A `rough` score is done in one step, and has a larger standard error.
+    A `rough` score is done in one step, and has a larger standard error. `seconds` bounds the work of all steps.
     """
-    return advance(model, [matrix], tally, seed=seed, rough=rough)
+    return advance(model, [matrix], tally, seed=seed, rough=rough, seconds=seconds)
 
 
 def describe(

@@ -20,11 +20,12 @@ from choicekiln_engine.model import Model
 from choicekiln_engine.slices import Checkpoint
 
 TARGET_ERROR = 0.008
+MOST_SECONDS = 10.0
 _PILOT_BATCHES, _FEWEST_BATCHES = 8, 12
 _LARGEST_PILOT_BATCH, _LARGEST_BATCH = 64, 4096
 
 # Work, in microseconds of an ordinary core.
-_PILOT_WORK, _STEP_WORK, _MOST_WORK = 5e4, 1e5, 1e7
+_PILOT_WORK, _STEP_WORK = 5e4, 1e5
 _ILL_CONDITIONED_WORK = 150.0
 
 
@@ -73,11 +74,20 @@ class Tally:
 
 
 def advance(
-    model: Model, matrices: Sequence[Floats], saved: Checkpoint | None, *, seed: int, rough: bool = False
+    model: Model,
+    matrices: Sequence[Floats],
+    saved: Checkpoint | None,
+    *,
+    seed: int,
+    rough: bool = False,
+    seconds: float = MOST_SECONDS,
 ) -> tuple[Checkpoint, float]:
-    """Take one step. Returns the tally and the fraction done; a `rough` integration ends with its pilot."""
+    """Take one step. Returns the tally and the fraction done; a `rough` integration ends with its pilot.
+
+    `seconds` bounds the work of the whole integration, at the pace of an ordinary core.
+    """
     if saved is None:
-        tally = _begin(model, matrices, seed, rough)
+        tally = _begin(model, matrices, seed, rough, 1e6 * min(seconds, MOST_SECONDS))
     else:
         tally = Tally(**{**saved, "means": list(saved["means"])})
         _continue(model, matrices, tally, seed)
@@ -104,7 +114,7 @@ def _figures(model: Model, matrices: Sequence[Floats], tally: Tally, betas: Floa
     return figures
 
 
-def _begin(model: Model, matrices: Sequence[Floats], seed: int, rough: bool) -> Tally:
+def _begin(model: Model, matrices: Sequence[Floats], seed: int, rough: bool, most_work: float) -> Tally:
     """Run the pilot, and plan the batches unless it is all that is wanted."""
     prior = model.prior
     tally = Tally([inestimable(matrix) for matrix in matrices], sum(_draw_work(each.shape) for each in matrices))
@@ -129,10 +139,10 @@ def _begin(model: Model, matrices: Sequence[Floats], seed: int, rough: bool) -> 
     # Draws that make choices near certain take a slower path; they show in variances far above the usual.
     spoiled = figures[..., 2] * model.ranges.min() ** 2 > 1e6
     work = tally.draw_work + _ILL_CONDITIONED_WORK * float(spoiled.sum()) / len(betas)
-    most = min(_FEWEST_BATCHES * _LARGEST_BATCH, _MOST_WORK / work)
+    most = min(_FEWEST_BATCHES * _LARGEST_BATCH, most_work / work)
     # The error of Sobol means falls a little faster than with the root of the count.
     wanted = len(betas) * (tally.worst_error / TARGET_ERROR) ** 1.8
-    size = _power_of_two(min(max(1.3 * wanted / _FEWEST_BATCHES, 256), most / _FEWEST_BATCHES), _LARGEST_BATCH)
+    size = _power_of_two(min(max(1.3 * wanted / _FEWEST_BATCHES, 128), most / _FEWEST_BATCHES), _LARGEST_BATCH)
     return Tally(tally.inestimable, work, size, max(_FEWEST_BATCHES, min(int(most / size), 4 * _FEWEST_BATCHES)))
 
 

@@ -77,6 +77,8 @@ def _mixed(status: Status, rules: Rules, sets: Sets) -> int:
     listed = len(sets.group_keys)
     if status.width == 2:
         cell = sets.free[below(status, sets.swappable)]
+        if rules.attributes[cell % width, IS_LISTED] and choice > 0.4:
+            choice = 1.0  # Among listed profiles, a trade of anything less than a whole one is seldom allowed.
         _trade_several(status, rules, sets, cell, 0 if choice < 0.75 else 1 if choice < 0.92 else 2)
         if choice < 0.3:
             _vary(status, rules, sets, below(status, 2), sets.free[below(status, len(sets.free))])

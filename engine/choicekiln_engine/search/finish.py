@@ -11,7 +11,7 @@ from choicekiln_engine.criterion import inestimable
 from choicekiln_engine.integration import equally_weighted
 from choicekiln_engine.search.chain import Chain
 from choicekiln_engine.search.outcome import build_result, matrix_of
-from choicekiln_engine.search.plan import DOUBT
+from choicekiln_engine.search.plan import DOUBT, WORK_PER_SECOND
 from choicekiln_engine.search.walker import Walker
 from choicekiln_engine.search.workbench import Candidate, Workbench
 from choicekiln_engine.slices import Checkpoint
@@ -64,7 +64,10 @@ def step(bench: Workbench, finish: Finish, chains: Sequence[Chain]) -> Result | 
         finish.seconds += bench.seconds - began
     elif finish.scored < 1:
         matrix = matrix_of(problem, problem.unpack(finish.winner.design))
-        finish.tally, finish.scored = score_step(problem.model, matrix, finish.tally or None, seed=problem.seed)
+        seconds = 0.7 + 0.2 * bench.plan.work / WORK_PER_SECOND
+        finish.tally, finish.scored = score_step(
+            problem.model, matrix, finish.tally or None, seed=problem.seed, seconds=seconds
+        )
     else:
         summary = report(bench, chains, finish.winner, finish)
         result = build_result(problem, problem.unpack(finish.winner.design), finish.tally, summary, final=True)
@@ -119,7 +122,8 @@ def _relax(bench: Workbench, finish: Finish, winner: Candidate) -> None:
     problem, plan, done = bench.problem, bench.plan, finish.relaxed_rounds
     work = plan.work * plan.relaxing
     rounds = min(plan.rounds(work, 1), max(4, math.ceil(work / 1.5e8)))
-    _, draws, hot, cold = plan.round(work, 1, done / rounds, (done + 1) / rounds)
+    # It begins part of the way down the schedule, so that it builds on the winner rather than melting it.
+    _, draws, hot, cold = plan.round(work, 1, 0.3 + 0.7 * done / rounds, 0.3 + 0.7 * (done + 1) / rounds)
     walker = bench.new_walker(balance=False)
     walker.use(problem.nodes.searching(draws, _FINAL, done), doubt=DOUBT * problem.nodes.is_sobol)
     walker.load(problem.unpack(finish.relaxed or winner.design), seed=problem.seed_for(_FINAL, done))

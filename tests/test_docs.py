@@ -1,0 +1,74 @@
+"""The examples in the manual run as written, and its links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DEFAULT_URL = "http://127.0.0.1:8000"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+@pytest.fixture
+def run(service_url, tmp_path):
+    """Run a command as a reader would: in a folder with the examples and scripts, against a running service."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / "scripts").symlink_to(ROOT / "scripts")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+    def run(*command):
+        done = subprocess.run(
+            [part.replace(DEFAULT_URL, service_url) for part in command],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path, "CHOICEKILN_URL": service_url},
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+def test_the_readme_gives_a_design_by_command_line_curl_and_sdk(run):
+    first, _serve, curl, *_ = blocks("README.md", "sh")
+    design = next(line for line in first.splitlines() if line.startswith("scripts/run"))
+    (sdk,) = blocks("README.md", "python")
+    for printed in (run("bash", "-ec", design), run("bash", "-ec", curl), run(sys.executable, "-c", sdk)):
+        assert "standing" in printed
+        assert "fare" in printed
+
+
+def test_the_tutorial_leads_from_a_guess_to_a_sample_size(run, tmp_path):
+    checked, _, fitted, compared, simulated = (run("bash", "-ec", block) for block in blocks("docs/tutorial.md", "sh"))
+    assert "wifi=yes" in checked
+    assert "wifi=yes" in fitted
+    assert "%" in compared
+    assert "power" in simulated.lower()
+    assert (tmp_path / "pilot.xlsx").read_bytes().startswith(b"PK")
+
+
+def test_the_engine_works_as_a_library(run):
+    (example,) = blocks("docs/architecture.md", "python")
+    assert float(run(sys.executable, "-c", example)) > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    assert links or page.name != "README.md"
+    for target, anchor in links:
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), flags=re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
