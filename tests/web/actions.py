@@ -28,6 +28,11 @@ def paste(page, request, url="/"):
     json_view(page).fill(json.dumps(request))
 
 
+def enter_key(page, key):
+    page.get_by_label("Your key").fill(key)
+    page.keyboard.press("Enter")
+
+
 def job_id(page):
     page.wait_for_url("**/#/jobs/*")
     return page.url.split("/")[-1].split("?")[0]

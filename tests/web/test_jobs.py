@@ -4,7 +4,7 @@ import pytest
 
 from choicekiln import Client
 from tests.client.support import KEY, QUICK, STUDY, answers_to, endless_request
-from tests.web.actions import button, card, download, job_id, overflows, paste, shown_request
+from tests.web.actions import button, card, download, enter_key, job_id, json_view, overflows, paste, shown_request
 
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 
@@ -118,11 +118,12 @@ def test_text_stays_text_and_warnings_are_shown(page, client):
 def test_everything_works_with_an_api_key(page, keyed_url):
     streams = []
     page.on("response", lambda response: response.url.endswith("/events") and streams.append(response.status))
-    paste(page, {"study": {**STUDY, "name": "Keyed"}, "search": {"seconds": 1}}, keyed_url)
+    page.goto(keyed_url)
     for key, reason in [("wrong", "needs an API key"), (KEY, "does not know this key")]:
         expect(page.get_by_role("dialog")).to_contain_text(reason)
-        page.get_by_label("Your key").fill(key)
-        page.keyboard.press("Enter")
+        enter_key(page, key)
+    expect(button(page, "Commute")).to_be_visible()
+    json_view(page).fill(json.dumps({"study": {**STUDY, "name": "Keyed"}, "search": {"seconds": 1}}))
     expect(card(page, "Check")).to_contain_text("The study is sound")
     button(page, "Find a design").click()
     job, client = job_id(page), Client(keyed_url, api_key=KEY)
@@ -137,3 +138,49 @@ def test_everything_works_with_an_api_key(page, keyed_url):
     button(page, "Delete Keyed").click()
     expect(page.get_by_role("link", name="Keyed")).to_have_count(0)
     assert job not in [each.id for each in client.jobs()]
+
+
+def test_a_study_is_kept_through_a_change_of_key(page, keyed_url):
+    page.goto(keyed_url)
+    enter_key(page, "wrong")
+    expect(page.get_by_role("dialog")).to_contain_text("does not know this key")
+    enter_key(page, KEY)
+    button(page, "Commute").click()
+    page.get_by_label("Title").fill("Kept")
+    button(page, "API key").click()
+    enter_key(page, "wrong")
+    expect(page.get_by_role("dialog")).to_contain_text("does not know this key")
+    enter_key(page, KEY)
+    expect(card(page, "Check")).to_contain_text("The study is sound")
+    expect(page.get_by_label("Title")).to_have_value("Kept")
+
+
+def test_a_key_survives_a_refusal_that_arrives_as_it_is_entered(page, keyed_url):
+    page.goto(keyed_url)
+    page.get_by_label("Your key").fill(KEY)
+    kept = page.evaluate("""async () => {
+        const { apiKey, askForKey } = await import("./static/key.js");
+        const closed = new Promise((resolve) => document.querySelector("dialog").addEventListener("close", resolve));
+        document.querySelector("dialog button").click();
+        askForKey();
+        await closed;
+        return apiKey();
+    }""")
+    assert kept == KEY
+
+
+def test_a_late_refusal_of_the_old_key_does_not_ask_again(page, keyed_url):
+    page.goto(keyed_url)
+    expect(page.get_by_role("dialog")).to_contain_text("needs an API key")
+    held = []
+    page.route("**/v1/jobs?limit=1", lambda route: held.append(route))
+    with page.expect_request("**/v1/jobs?limit=1"):
+        page.evaluate("""async () => {
+            const { send } = await import("./static/api.js");
+            window.late = send("v1/jobs?limit=1").catch((error) => error.status);
+        }""")
+    enter_key(page, KEY)
+    expect(button(page, "Commute")).to_be_visible()
+    held[0].continue_()
+    assert page.evaluate("window.late") == 401
+    assert not page.get_by_role("dialog").is_visible()

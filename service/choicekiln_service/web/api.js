@@ -30,7 +30,7 @@ export async function send(path, { method = "GET", body, headers, signal } = {})
   });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({ detail: `The service answered ${response.status}.` }));
-  if (response.status === 401) {
+  if (response.status === 401 && key === apiKey()) {
     askForKey(key ? "The service does not know this key. Check it, and enter it again." : "This service needs an API key.");
   }
   throw new ApiError(response.status, problem);

@@ -12,14 +12,14 @@ export function askForKey(why = "") {
   reason.hidden = !why;
   if (dialog.open) return;
   input.value = apiKey();
-  dialog.returnValue = "";
   dialog.showModal();
 }
 
 export function onNewKey(callback) {
   document.getElementById("key-button").addEventListener("click", () => askForKey());
-  dialog.addEventListener("close", () => {
-    if (dialog.returnValue !== "use") return;
+  // Not on "close": that comes later, and a refusal could have opened the dialog again by then.
+  dialog.addEventListener("submit", ({ submitter }) => {
+    if (submitter.value !== "use") return;
     sessionStorage.setItem(NAME, input.value.trim());
     callback();
   });
