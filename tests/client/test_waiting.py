@@ -1,10 +1,14 @@
 import asyncio
+import re
+from types import SimpleNamespace
 
 import httpx
 import pytest
 
 import choicekiln
 from choicekiln import AsyncClient, Client
+from choicekiln._progress import ProgressBar
+from choicekiln_schema.jobs import JobStatus
 from tests.client.relay import refuse
 from tests.client.support import QUICK, STUDY, answers_to, endless_request
 
@@ -39,6 +43,16 @@ def test_the_bar_goes_to_standard_error(client, designed, capsys, monkeypatch, t
     assert out == ""
     assert "[####################] 100%  best D_B" in err
     assert ("\r" in err, err[-1]) == (terminal, "\n")
+
+
+def test_a_log_gets_few_lines(client, designed, capsys, monkeypatch):
+    job, bar = client.job(designed), ProgressBar()
+    for second in range(40):
+        monkeypatch.setattr("choicekiln._progress.time", SimpleNamespace(monotonic=lambda now=second: now))
+        progress = job.progress.model_copy(update={"fraction": second / 40})
+        bar(job.model_copy(update={"status": JobStatus.RUNNING, "progress": progress}))
+    bar(job)
+    assert re.findall(r"(\d+)%", capsys.readouterr().err) == ["0", "38", "75", "100"]
 
 
 def test_there_is_no_bar_in_a_log_unless_asked(client, designed, capsys):
