@@ -36,6 +36,15 @@ def test_a_bad_study_is_refused_before_anything_is_queued(client, route, change,
 
 
 @pytest.mark.parametrize(
+    ("route", "body", "words"),
+    [("designs", STUDY, "Wrap"), ("studies/check", STUDY, "Wrap"), ("evaluations", {"study": "0" * 32}, '"job"')],
+)
+def test_a_misplaced_study_is_told_where_to_go(client, route, body, words):
+    found = fault(client.post(f"/v1/{route}", json=body))
+    assert found["pointer"] == "/study" and words in found["remedy"]
+
+
+@pytest.mark.parametrize(
     "body",
     [b"", b"{", b"[]", b"null", b"\xff\xfe\x00", b"\x00" * 9, b"[" * 200_000, b'{"study": 1, "study": 2}', b"9" * 9999],
     ids=lambda body: repr(body[:12]),

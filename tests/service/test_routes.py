@@ -41,6 +41,11 @@ def test_check_takes_a_whole_design_request(client):
     assert fault(client.post("/v1/studies/check", json=contradictory))["pointer"].startswith("/search")
 
 
+@pytest.mark.parametrize("probe", ["/healthz", "/readyz"])
+def test_probes_answer_head(client, probe):
+    assert client.head(probe).status_code == 200
+
+
 def test_examples_are_served_as_written(client):
     served = {each["name"]: each["request"] for each in client.get("/v1/examples").json()}
     assert served == {path.stem: json.loads(path.read_bytes()) for path in EXAMPLES.glob("*.json")}

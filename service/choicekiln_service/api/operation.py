@@ -21,11 +21,13 @@ router = APIRouter(tags=["Operation"])
 _BUCKETS = 17
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", summary="Is the API alive?")
 async def health() -> Health:
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", summary="Can a job be stored and run?", responses=declared(503))
 async def readiness(request: Request) -> Health:
     workers = await backend_of(request).store.live_workers()

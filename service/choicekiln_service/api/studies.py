@@ -14,7 +14,7 @@ from choicekiln_schema.requests import DesignRequest
 from choicekiln_schema.results import StudyCheck
 from choicekiln_schema.study import Study
 from choicekiln_service import formats
-from choicekiln_service.api.bodies import read_json, reply, takes
+from choicekiln_service.api.bodies import parse_request, read_json, reply, takes
 from choicekiln_service.api.context import Authenticated
 from choicekiln_service.api.limits import Limits
 from choicekiln_service.api.problems import Refusal, declared
@@ -47,7 +47,7 @@ async def check(request: Request, caller: Authenticated) -> Response:
     """
 
     def checked(body: bytes) -> Response:
-        given = parse_as(DesignRequest, read_json(caller.settings, body))
+        given = parse_request(DesignRequest, read_json(caller.settings, body))
         Limits(caller.settings).check_study(given.study, search=True)
         if "search" in given.model_fields_set:
             plan(caller.settings, given, [])

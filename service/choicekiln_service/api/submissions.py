@@ -11,9 +11,8 @@ from fastapi import APIRouter, Header, Request, Response
 from choicekiln_engine import jobs
 from choicekiln_schema.errors import InvalidRequest, invalid
 from choicekiln_schema.jobs import Job
-from choicekiln_schema.parsing import parse_as
 from choicekiln_schema.requests import REQUEST_TYPES, JobKind, JobRequest
-from choicekiln_service.api.bodies import read_json, reply, takes
+from choicekiln_service.api.bodies import parse_request, read_json, reply, takes
 from choicekiln_service.api.context import Authenticated, Caller
 from choicekiln_service.api.limits import Limits
 from choicekiln_service.api.problems import RETRY_SOON, Refusal, declared
@@ -55,7 +54,7 @@ _EXAMPLE = {
 def warm_up(settings: Settings) -> None:
     """Plan one job, so that the first client does not wait for the engine's imports."""
     with contextlib.suppress(InvalidRequest):  # The operator's limits may be lower than even this.
-        plan(settings, _parse("design", _EXAMPLE), [])
+        plan(settings, parse_request(REQUEST_TYPES["design"], _EXAMPLE), [])
 
 
 def _add_route(kind: JobKind) -> None:
@@ -93,7 +92,7 @@ async def _submit(caller: Caller, kind: JobKind, body: bytes, key: str | None) -
         if known := await caller.store.admit(ticket):
             return await caller.job(known)
         stand_ins = StandIns(caller)
-        request = await stand_ins.replace(await caller.compute(_parse, kind, data))
+        request = await stand_ins.replace(await caller.compute(parse_request, REQUEST_TYPES[kind], data))
         record = await caller.compute(plan, settings, request, stand_ins.warnings)
         job, messages = await caller.store.submit(ticket, record)
     except KeyReused:
@@ -112,10 +111,6 @@ async def _submit(caller: Caller, kind: JobKind, body: bytes, key: str | None) -
 def _fingerprint(kind: JobKind, data: Any) -> str:
     """Of the body as posted, whatever its spacing and the order of its keys."""
     return hashlib.sha256(json.dumps([kind, data], sort_keys=True).encode()).hexdigest()
-
-
-def _parse(kind: JobKind, data: Any) -> JobRequest:
-    return parse_as(REQUEST_TYPES[kind], data)
 
 
 def plan(settings: Settings, request: JobRequest, warnings: list[str]) -> dict[str, str]:
