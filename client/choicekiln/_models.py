@@ -147,11 +147,12 @@ class EstimationResult(Result):
 
 @dataclass(frozen=True)
 class Export:
-    """A design as a file. `filename` is the name that the service suggests."""
+    """A design as a file. `filename` is the name that the service suggests, `note` what the format changed."""
 
     content: bytes = field(repr=False)
     media_type: str
     filename: str
+    note: str | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         Path(path).write_bytes(self.content)

@@ -108,7 +108,9 @@ def export(client: Session, job: JobLike, format: ExportFormat | str = "csv") ->
     header = email.message.EmailMessage()
     header["Content-Disposition"] = response.headers.get("Content-Disposition", "attachment")
     filename = PureWindowsPath(header.get_filename("design")).name  # Drops a folder, written with either slash.
-    return Export(response.content, response.headers.get("Content-Type", ""), filename)
+    return Export(
+        response.content, response.headers.get("Content-Type", ""), filename, response.headers.get("Export-Note")
+    )
 
 
 def questionnaire(client: Session, job: JobLike, respondent: int) -> Flow[Questionnaire]:

@@ -72,12 +72,19 @@ def test_an_address_that_is_not_a_service(run, service_url):
 
 def test_the_result_is_kept_when_an_export_is_refused(run, remote, folder, monkeypatch, designed):
     monkeypatch.setattr("tempfile.tempdir", str(folder))
-    renumbered = [{**each.model_dump(), "set": 700 + each.set} for each in designed.design.sets]
-    (folder / "design.json").write_text(json.dumps({"sets": renumbered}))
+    unequal = [{**each.model_dump(), "set": 700 + each.set} for each in designed.design.sets[1:]]
+    (folder / "design.json").write_text(json.dumps({"sets": unequal}))
     outcome = remote("evaluate", "study.json", "design.json", "--export", "sawtooth", "-o", "a.csv", code=1)
     assert "DB-error" in outcome.stdout
     assert "a.csv was not written" in outcome.stderr
     assert "706" in run("export", outcome.stderr.split()[-1]).stdout
+
+
+def test_an_export_says_what_it_changed(run, folder, designed):
+    result = designed.model_dump(mode="json")
+    result["design"]["sets"][0]["set"] = 700
+    (folder / "result.json").write_text(json.dumps(result))
+    assert "version and task" in run("export", "result.json", "--format", "sawtooth").stderr
 
 
 def test_a_remedy_names_the_flag(run, folder):

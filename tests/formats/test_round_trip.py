@@ -14,11 +14,12 @@ from choicekiln_engine.jobs import run
 from choicekiln_engine.model import Model
 from choicekiln_schema.base import level_text
 from choicekiln_schema.errors import InvalidRequest
+from choicekiln_schema.files import ImportOptions
 from choicekiln_schema.requests import EvaluationRequest
 from choicekiln_schema.results import Result
 from choicekiln_schema.study import Study
 from choicekiln_schema.validation import validate_study
-from choicekiln_service.formats import export
+from choicekiln_service.formats import export, read_answers
 from tests.formats.samples import CAFE, CAFE_DESIGN, TRIP, TRIP_DESIGN, design_of, exported, read, refusal, study_of
 
 TABLES = ["csv", "wide", "coded", "xlsx", "sawtooth"]
@@ -144,10 +145,23 @@ def test_numbers_that_could_be_positions_are_marked():
     assert read(study, exported(study, design, "csv")) == design
 
 
+@pytest.mark.parametrize(("blocks", "ids"), [([2, 1, 2, 1], [1, 2, 3, 4]), ([1, 1, 2, 2], [2, 1, 4, 3])])
+def test_answers_by_sawtooth_version_and_task_find_the_set_that_was_shown(blocks, ids):
+    study = study_of({"a": ["p", "q", "r", "s", "t"]}, sets=4, blocks=2)
+    design = design_of(study, *([[level], ["t"]] for level in "pqrs"), blocks=blocks, ids=ids)
+    shown = pd.read_csv(io.BytesIO(exported(study, design, "sawtooth"))).query("Concept == 1")
+    assert shown[["Version", "Task"]].values.tolist() == [[1, 1], [1, 2], [2, 1], [2, 2]]
+    file = shown[["Version", "Task"]].assign(respondent=shown.Version, choice=1).to_csv(index=False)
+    answers = read_answers(study, file.encode(), ImportOptions(), design=design)
+    first = {each.set: each.alternatives[0].levels["a"] for each in design.sets}
+    assert [first[each.set] for each in answers] == ["pqrs"[position - 1] for position in shown["Att 1 - a"]]
+
+
 def test_a_format_says_what_it_cannot_hold():
     study = study_of({"a": ["x", "y"]}, blocks=2)
     unsorted = design_of(study, [["x"], ["y"]], [["y"], ["x"]], blocks=[2, 1])
-    assert "block by block" in refusal(exported, study, unsorted, "sawtooth")
+    unequal = design_of(study, [["x"], ["y"]], [["y"], ["x"]], [["x"], ["y"]], blocks=[1, 1, 2])
+    assert "equal blocks" in refusal(exported, study, unequal, "sawtooth")
     assert read(study, exported(study, unsorted, "wide")) == unsorted
     colliding = study_of({"c": ["x", "y"], "b.c": ["x", "y"]}, alternatives=[{"name": "a"}, {"name": "a.b"}])
     assert "cannot hold" in refusal(exported, colliding, design_of(colliding, [["x", "y"], ["y", "y"]]), "wide")

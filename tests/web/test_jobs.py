@@ -66,6 +66,17 @@ def test_every_export_is_downloaded(page, client, designed):
     assert json.loads(download(page, "Whole result as JSON").path().read_bytes())["id"] == designed.id
 
 
+def test_an_export_says_what_it_changed(page, client, designed):
+    renumbered = [{**each.model_dump(), "set": 700 + each.set} for each in designed.design.sets]
+    scored = client.evaluate({"sets": renumbered}, study=STUDY)
+    own, foreign = client.export(designed, "sawtooth"), client.export(scored, "sawtooth")
+    assert (own.content, own.note) == (foreign.content, None)
+    assert "version and task" in foreign.note
+    page.goto(f"/#/jobs/{scored.id}")
+    download(page, FORMATS["sawtooth"])
+    expect(page.get_by_role("note")).to_have_text(foreign.note)
+
+
 def test_the_sample_size_curve_is_drawn_and_reopened(page, client, designed):
     page.set_viewport_size({"width": 340, "height": 700})
     page.goto(f"/#/jobs/{designed.id}")
@@ -116,19 +127,25 @@ def test_text_stays_text_and_warnings_are_shown(page, client):
 
 
 def test_everything_works_with_an_api_key(page, keyed_url):
-    streams = []
-    page.on("response", lambda response: response.url.endswith("/events") and streams.append(response.status))
     page.goto(keyed_url)
     for key, reason in [("wrong", "needs an API key"), (KEY, "does not know this key")]:
         expect(page.get_by_role("dialog")).to_contain_text(reason)
         enter_key(page, key)
     expect(button(page, "Commute")).to_be_visible()
-    json_view(page).fill(json.dumps({"study": {**STUDY, "name": "Keyed"}, "search": {"seconds": 1}}))
+    json_view(page).fill(json.dumps(endless_request()))
+    page.get_by_label("Title").fill("Keyed")
     expect(card(page, "Check")).to_contain_text("The study is sound")
-    button(page, "Find a design").click()
+    with page.expect_response("**/events") as stream:
+        button(page, "Find a design").click()
     job, client = job_id(page), Client(keyed_url, api_key=KEY)
+    try:
+        assert stream.value.status == 200
+        expect(card(page, "Search")).to_contain_text("best D_B so far")
+        button(page, "Cancel").click()
+        expect(page.get_by_role("status")).to_have_text("cancelled")
+    finally:
+        client.cancel(job)
     assert download(page, FORMATS["csv"]).path().read_bytes() == client.export(job).content
-    assert streams == [200]
 
     page.get_by_role("link", name="Jobs", exact=True).click()
     page.get_by_role("link", name="Keyed").click()

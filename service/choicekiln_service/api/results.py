@@ -23,7 +23,11 @@ T = TypeVar("T")
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["Results"], responses=declared(401, 404, 409, 503))
 
-_FILE = {"description": "The file, in the format's own media type.", "content": {"*/*": {}}}
+_FILE = {
+    "description": "The file, in the format's own media type.",
+    "content": {"*/*": {}},
+    "headers": {"Export-Note": {"description": "What the format changed, if anything.", "schema": {"type": "string"}}},
+}
 
 
 @router.get("/design", summary="Get the design", response_model=Design)
@@ -54,8 +58,10 @@ async def export_design(id: str, format: ExportFormat, caller: Authenticated) ->
 
     file = await caller.compute(write)
     name = f"{_slug(job.name or '') or 'design'}-{format}.{file.extension.lstrip('.')}"
-    disposition = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return Response(file.content, headers=disposition, media_type=file.media_type)
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    if file.note:
+        headers["Export-Note"] = file.note
+    return Response(file.content, headers=headers, media_type=file.media_type)
 
 
 @router.get("/respondents/{n}", summary="Get a respondent's questionnaire", response_model=Questionnaire)

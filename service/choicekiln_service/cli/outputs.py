@@ -56,7 +56,10 @@ def plan_exports(names: Sequence[str] | None, paths: Sequence[Path] | None, *inp
 
 
 def exported(result: Result, format: ExportFormat) -> bytes:
-    return formats.export(result, parse_as(Study, result.request.get("study"), at="/study"), format).content
+    file = formats.export(result, parse_as(Study, result.request.get("study"), at="/study"), format)
+    if file.note:
+        say(file.note)
+    return file.content
 
 
 def write(path: Path, content: bytes) -> None:

@@ -69,22 +69,17 @@ def coded_rows(model: Model, design: Design) -> Rows:
 
 
 def sawtooth_rows(model: Model, design: Design) -> Rows:
-    """Positions from 1, and 0 for an attribute that is not shown."""
-    sizes = Counter(each.block for each in design.sets)
-    numbered = sorted((each.block, each.set) for each in design.sets)
-    if len(set(sizes.values())) > 1 or [number for _, number in numbered] != list(range(1, len(numbered) + 1)):
-        raise invalid(
-            "/format",
-            "A Sawtooth file has equal versions and no set numbers, so answers could not be tied to this design.",
-            "Use equal blocks, and number the sets 1, 2, ... block by block; or use `csv`.",
-        )
+    """Positions from 1, and 0 for an attribute that is not shown. Tasks are a block's sets, as listed."""
+    if len(set(Counter(each.block for each in design.sets).values())) > 1:
+        detail = "Every Sawtooth version has the same number of tasks, and this design's blocks differ in size."
+        raise invalid("/format", detail, "Use equal blocks, or another format.")
     names = [f"Att {k} - {name}" for k, name in enumerate(model.layout.attribute_index, start=1)]
     rows: Rows = [["Version", "Task", "Concept", *names]]
-    levels, blocks, ids = model.index(design)
-    positions = (levels + 1) % (model.hidden + 1)
-    for s in ids.argsort():
-        task = int(ids[s] - 1) % sizes[blocks[s]] + 1
-        rows += [[int(blocks[s]), task, j, *row] for j, row in enumerate(positions[s].tolist(), start=1)]
+    positions = (model.index(design).levels + 1) % (model.hidden + 1)
+    tasks = Counter[int]()
+    for each, concepts in zip(design.sets, positions.tolist(), strict=True):
+        tasks[each.block] += 1
+        rows += [[each.block, tasks[each.block], j, *row] for j, row in enumerate(concepts, start=1)]
     return rows
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from choicekiln_schema.design import Design
 from choicekiln_schema.errors import invalid
 from choicekiln_schema.files import ExportFormat
 from choicekiln_schema.results import Result
@@ -10,14 +11,19 @@ from choicekiln_service.formats.alternatives import AlternativeNames
 
 _CSV = "text/csv; charset=utf-8"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_RENUMBERED = (
+    "Sawtooth has no set numbers, and this design's do not run block by block. "
+    "Save the answers with version and task columns, and import them with the design."
+)
 
 
 class File(NamedTuple):
-    """A download. `extension` has no leading dot."""
+    """A download. `extension` has no leading dot, and `note` says what the format changed, in ASCII."""
 
     content: bytes
     media_type: str
     extension: str
+    note: str | None = None
 
 
 def export(result: Result, study: Study, format: ExportFormat) -> File:
@@ -44,7 +50,12 @@ def export(result: Result, study: Study, format: ExportFormat) -> File:
         return File(surveys.surveyjs(layout, design), "application/json", "json")
     if format == "xlsform":
         return File(surveys.xlsform(layout, design), _XLSX, "xlsx")
+    note = None
+    if format == "sawtooth":
+        ordered = sorted(design.sets, key=lambda each: each.block)
+        design = Design(sets=[each.model_copy(update={"set": number}) for number, each in enumerate(ordered, start=1)])
+        note = None if design.sets == ordered else _RENUMBERED
     rows = design_tables.readable(layout, design, design_tables.ROWS[format](model, design))
     if format == "xlsx":
         return File(report.report(result, layout, rows), _XLSX, "xlsx")
-    return File(design_tables.write_csv(rows, quote_header=format == "sawtooth"), _CSV, "csv")
+    return File(design_tables.write_csv(rows, quote_header=format == "sawtooth"), _CSV, "csv", note)
