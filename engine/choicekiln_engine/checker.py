@@ -103,7 +103,7 @@ class Checker:
         }
 
     def breaches(self, design: Design, *, repeats_across_blocks: bool = False) -> list[Breach]:
-        """Everything that single sets break, and repeated sets. Balance is a matter of degree: see `imbalance`."""
+        """Everything that single sets break, and repeated sets. Balance is a matter of degree, and no breach."""
         found: list[Breach] = []
         first: dict[object, int] = {}
         for each in design.sets:
@@ -112,20 +112,6 @@ class Checker:
             key = (each.block if repeats_across_blocks else 0, self._identity(shown))
             if first.setdefault(key, each.set) != each.set:
                 found.append(Breach(each.set, "/study/sets", f"It repeats set {first[key]}."))
-        return found
-
-    def imbalance(self, design: Design) -> dict[tuple[str, str], dict[Level, int]]:
-        """Level counts by (alternative, attribute), where they are to be balanced and differ by more than one."""
-        counts = Counter(
-            (shown.name, *cell) for each in design.sets for shown in each.alternatives for cell in shown.levels.items()
-        )
-        found = {}
-        for j in self.layout.designed:
-            for k in self.layout.balanced:
-                key = (self.names[j], self.layout.attributes[k].name)
-                own = {level: counts[(*key, level)] for level in self.own[j][k]}
-                if own and max(own.values()) - min(own.values()) > 1:
-                    found[key] = own
         return found
 
     def _row(self, shown: Shown, j: int) -> tuple[Level | None, ...]:

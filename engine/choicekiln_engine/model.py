@@ -1,5 +1,6 @@
 """The coding of a study: from designs to level indices, and from those to the model matrix."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ class Model:
         self.size = len(self.names)
         self.hidden = np.array([len(levels) for levels in self.layout.levels])
         self.columns = [[self._coding(factor) for factor in each.factors] for each in self.layout.parameters]
-        self.prior: PriorModel = build_prior(self.layout, self.ranges)
+        self.prior: PriorModel = build_prior(self.layout, self.ranges, self._centres())
 
     def _coding(self, factor: Factor) -> Floats:
         """The factor's value at each level, and zero where the attribute is not shown."""
@@ -59,6 +60,19 @@ class Model:
                 values = codings[0][:-1] if len(codings) == 1 else np.outer(codings[0][:-1], codings[1][:-1])
                 ranges[i] = np.ptp(values) or 1.0
         return ranges
+
+    def _centres(self) -> Floats:
+        """Each choice's row, averaged over the levels that it may show."""
+        layout, centres = self.layout, np.zeros((self.layout.choices, self.size))
+        positions = [{level: i for i, level in enumerate(levels)} for levels in layout.levels]
+        centres[-1, -1] = self.study.opt_out
+        for j in range(len(layout.alternatives)):
+            own = [[each[level] for level in layout.own_levels(j, k)] or [-1] for k, each in enumerate(positions)]
+            for i, (parameter, codings) in enumerate(zip(layout.parameters, self.columns, strict=True)):
+                factors = zip(parameter.factors, codings, strict=True)
+                means = (coding[own[factor.attribute]].mean() for factor, coding in factors)
+                centres[j, i] = math.prod(means) if parameter.alternative in (None, j) else 0.0
+        return centres
 
     def matrix(self, levels: Ints) -> Floats:
         """Code sets: (sets, listed alternatives, attributes) to (sets, choices, parameters), the opt-out last."""

@@ -100,8 +100,8 @@ class PriorModel:
         self.origins.update(dict.fromkeys(rows, origin))
 
 
-def build_prior(layout: Layout, ranges: Floats) -> PriorModel:
-    """Build the prior of a validated study. `ranges` holds the range of each column."""
+def build_prior(layout: Layout, ranges: Floats, centres: Floats) -> PriorModel:
+    """Build the prior of a validated study. `ranges` holds each column's range, `centres` each choice's average row."""
     given, names = layout.study.prior or Prior(), layout.parameter_names
     prior = PriorModel(names, np.zeros(len(names)), np.zeros((len(names), 0)))
     if given.draws is not None:
@@ -119,7 +119,23 @@ def build_prior(layout: Layout, ranges: Floats) -> PriorModel:
                 _add_named(prior, i, named[name], ranges[i])
         for rows in _effects(layout):
             _add_weak(prior, layout, rows, [names[i] not in named for i in rows], ranges[rows[0]])
+        _centre_constants(prior, layout, centres)
+        prior.mean[np.abs(prior.mean) < 1e-12 * np.abs(prior.loading).sum(axis=1)] = 0.0  # Rounding, not belief.
     return prior
+
+
+def _centre_constants(prior: PriorModel, layout: Layout, centres: Floats) -> None:
+    """Let a constant that was given no prior make up for its alternative's average levels.
+
+    Around zero, an opt-out would beat every alternative whose price is far from zero.
+    """
+    bases = centres[[j for j, each in enumerate(layout.alternatives) if not each.constant]].mean(axis=0)
+    for i, parameter in enumerate(layout.parameters):
+        if not parameter.factors and prior.origins[i][0] == "default":
+            gap = bases - centres[parameter.alternative]
+            gap[i] = 0.0
+            prior.mean[i] += gap @ prior.mean
+            prior.loading[i] += gap @ prior.loading
 
 
 def _root(covariance: Floats, names: list[str]) -> Floats:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from choicekiln_schema.base import Count, Input, Level, Real, Seed
 from choicekiln_schema.design import Design
@@ -98,6 +98,13 @@ class Answer(Input):
     set: Count
     choice: Level
     """The alternative's name, its position from 1, or `opt_out`."""
+
+    @field_validator("choice", mode="before")
+    @classmethod
+    def _answered(cls, choice: object) -> object:
+        if choice is None:
+            raise ValueError("The choice is null. Leave out a set that was skipped, or write opt_out.")
+        return choice
 
 
 class EstimationRequest(_OnDesign):

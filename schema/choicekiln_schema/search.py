@@ -39,7 +39,7 @@ class Search(Input):
     starts: Annotated[Count, Field(le=10_000)] | None = None
     """The number of independent starts."""
     initial_design: Design | None = None
-    """A design to start from. The result is at least as good."""
+    """The first start, and a candidate for the result once it keeps the constraints and the balance."""
     cooling: Literal["hyperbolic", "geometric"] | None = None
     """For `annealing`; `hyperbolic` when absent."""
     exploration: Literal["attribute", "profile"] | None = None

@@ -112,3 +112,19 @@ def test_a_check_gives_parameters_fewest_sets_and_warnings():
     checked = check_study(request({"attributes": [SEAT, FARE], "alternatives": 3, "sets": 9, "prior": prior}).study)
     assert (checked.parameters, checked.fewest_sets) == (["seat=standing", "seat=shared", "fare"], 2)
     assert any("fare" in warning for warning in checked.warnings)
+
+
+def test_constants_without_a_prior_make_up_for_their_alternatives_prices():
+    price = {"name": "price", "levels": [199, 229, 259], "coding": "linear", "order": "decreasing"}
+    walk = {"name": "walk", "constant": True, "omit": ["price"]}
+    model = model_of(attributes=[SEAT, price], alternatives=[{"name": "bus"}, walk], opt_out=True)
+    average = np.array([[0, 0, 229, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+    gaps = sample(model) @ (average[1:] - average[0]).T
+    np.testing.assert_allclose(gaps.mean(axis=0), 0, atol=1e-3)
+    np.testing.assert_allclose(gaps.std(axis=0), 0.5, atol=1e-2)
+
+
+def test_a_rule_that_can_never_be_broken_gets_a_warning():
+    rules = [{"forbid": "seat == 'own' and fare < 4"}, {"forbid": "seat == 'own' and fare > 30"}]
+    (warning,) = check_study(request({"attributes": [SEAT, FARE], "sets": 9, "rules": rules}).study).warnings
+    assert "rule 2" in warning

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from choicekiln_engine.jobs import run
+from choicekiln_schema.errors import InvalidRequest
 from choicekiln_schema.parsing import parse_as
 from choicekiln_schema.requests import ComparisonRequest
 from tests.engine.studies import attributes, design, profiles_of, sets_of
@@ -81,8 +82,9 @@ def test_every_block_shows_every_level_and_confounds_nothing(seed):
             shown = Counter(rows[..., k].ravel().tolist())
             assert set(shown) == set(attribute["levels"])
             assert max(shown.values()) - min(shown.values()) <= 4
-        for table in (rows.reshape(16, 8), rows[:, 0] - rows[:, 1]):
-            assert np.abs(np.corrcoef(table.T) - np.eye(8)).max() < 0.9
+        for table in (rows.reshape(16, 8) - rows.mean(axis=(0, 1)), rows[:, 0] - rows[:, 1]):
+            unit = table / np.linalg.norm(table, axis=0)
+            assert np.abs(unit.T @ unit - np.eye(8)).max() < 0.9
 
 
 @every_algorithm
@@ -220,6 +222,64 @@ def test_balance_gives_way_to_rules_no_further_than_it_must():
     assert sorted(counts(result, "A", "a3").values()) == [5, 7]
     assert set(counts(result, "B", "a1").values()) == set(counts(result, "A", "a2").values()) == {4}
     assert any("'A.a1', 'A.a3'" in warning for warning in result.warnings)
+
+
+TOLL_ROAD = {
+    "attributes": [
+        *attributes(3, 2),
+        *({"name": n, "levels": [20, 30, 40], "coding": "linear"} for n in ("time", "cost")),
+    ],
+    "alternatives": [{"name": "toll", "constant": True}, {"name": "free"}],
+    "rules": [{"forbid": "toll.time > free.time"}],
+}
+
+
+@every_algorithm
+@pytest.mark.parametrize("sets", [12, 13])
+def test_default_balance_gives_way_where_a_rule_would_make_it_starve_a_parameter(algorithm, sets):
+    result = design({**TOLL_ROAD, "sets": sets}, algorithm=algorithm, seconds=0.2)
+    assert sum(each["toll"]["time"] < each["free"]["time"] for each in sets_of(result)) >= 4
+    assert sorted(counts(result, "toll", "cost").values()) == [4, 4, sets - 8]
+    assert any("'time' are not balanced" in warning for warning in result.warnings)
+
+
+def test_balance_that_was_asked_for_stays_and_its_harm_is_named():
+    result = design({**TOLL_ROAD, "sets": 13, "balance": ["time"]})
+    assert sorted(counts(result, "toll", "time").values()) == [4, 4, 5]
+    assert any("little to estimate 'time'" in warning for warning in result.warnings)
+    with pytest.raises(InvalidRequest, match=r"/study/balance: .*'time'"):
+        design({**TOLL_ROAD, "sets": 12, "balance": ["time"]})
+
+
+@pytest.mark.parametrize("how", ["specific", "interaction"])
+def test_years_give_as_good_a_design_as_the_same_steps_from_zero(how):
+    def d_b(first):
+        year = {
+            "name": "year",
+            "levels": [first, first + 1, first + 2],
+            "coding": "linear",
+            "specific": how == "specific",
+        }
+        study = {
+            "attributes": [*attributes(3, 2), year],
+            "alternatives": [{"name": "A"}, {"name": "B", "constant": True}],
+            "interactions": [["a1", "year"]] * (how == "interaction"),
+            "sets": 12,
+            "prior": {"mean": [0] * (6 if how == "specific" else 7)},
+        }
+        result = design(study, effort="quick")
+        assert result.search.search_d_b == pytest.approx(result.metrics.d_b, abs=0.01)
+        return result.metrics.d_b
+
+    assert d_b(2024) == pytest.approx(d_b(0), abs=0.05)
+
+
+def test_each_block_shows_every_price_of_each_labelled_alternative():
+    price = {"name": "price", "levels": [1, 2, 3, 4], "coding": "linear", "specific": True}
+    study = {"attributes": [*attributes(3, 3), price], "sets": 16, "blocks": 4}
+    result = design({**study, "alternatives": [{"name": "A"}, {"name": "B", "constant": True}]})
+    shown = {(each.block, one.name, one.levels["price"]) for each in result.design.sets for one in each.alternatives}
+    assert len(shown) == 4 * 2 * 4
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)

@@ -136,8 +136,15 @@ def test_the_number_of_starts_is_kept(algorithm):
     assert design(WIDE, algorithm=algorithm, starts=11, effort="quick").search.starts == 11
 
 
-def test_starts_that_run_out_of_budget_are_reported():
-    result = design(WIDE, algorithm="annealing", starts=50, seconds=0.01)
+@pytest.mark.parametrize("search", [{}, {"algorithm": "annealing", "exploration": "profile"}, {"starts": 2}])
+def test_a_study_with_a_single_permitted_set_gets_that_set(search):
+    study = {"attributes": attributes(2), "sets": 1, "rules": [{"forbid": "A.a1 == 2"}]}
+    assert sets_of(design(study, **search)) == [{"A": {"a1": 1}, "B": {"a1": 2}}]
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "annealing"])
+def test_starts_that_run_out_of_budget_are_reported(algorithm):
+    result = design(WIDE, algorithm=algorithm, starts=50, seconds=0.01)
     assert any("ran out of budget" in warning for warning in result.warnings)
 
 

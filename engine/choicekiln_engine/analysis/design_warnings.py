@@ -44,8 +44,9 @@ def _errors(model: Model, metrics: Metrics) -> Iterator[str]:
             "To rank designs, compare them on common draws."
         )
     if metrics.s_estimate is not None and metrics.s_estimate > max(1000, metrics.respondents):
+        count = f"about {metrics.s_estimate:,.0f}" if metrics.s_estimate < 1e6 else "over a million"
         yield (
-            f"At its prior mean, {metrics.s_parameter!r} needs about {metrics.s_estimate:,.0f} respondents to be "
+            f"At its prior mean, {metrics.s_parameter!r} needs {count} respondents to be "
             "significant. If so small an effect matters, ask more people or give each more sets."
         )
 

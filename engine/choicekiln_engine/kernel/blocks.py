@@ -51,8 +51,8 @@ def anneal_blocks(
 ) -> float:
     """Swap sets between blocks and return the change in cost. `totals` is (blocks, features).
 
-    The temperature starts from the typical cost of a swap. Sets with equal `identities` stay in different blocks;
-    pass none if all differ.
+    The status's `hot` and `cold` are in units of a typical swap's cost. Sets with equal `identities` stay in different
+    blocks; pass none if all differ.
     """
     status, gained, typical = statuses[0], 0.0, 0.0
     for swap in range(swaps):
@@ -66,7 +66,9 @@ def anneal_blocks(
                 change += _shift(features, totals, each, block, sign * direction)
             if direction > 0:
                 typical += 0.02 * (abs(change) - typical)
-                if change < -0.3 * typical * (1 - swap / swaps) ** 2 * math.log(uniform(status)):
+                if change < -typical * status.hot * (status.cold / status.hot) ** (swap / swaps) * math.log(
+                    uniform(status)
+                ):
                     blocks[s], blocks[t], gained = b, a, gained + change
                     break
     return gained

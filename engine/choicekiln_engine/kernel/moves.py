@@ -109,7 +109,7 @@ def _mixed(status: Status, rules: Rules, sets: Sets) -> int:
 def _one_profile(status: Status, rules: Rules, sets: Sets, cell: int) -> None:
     """Redraw every level of the cell's alternative, until the profile is another one."""
     width = len(rules.attributes)
-    first, changed = cell - cell % width, False
+    first, changed = cell - cell % width, rules.options[cell, 0] < 2
     while not changed:
         for each in range(first, first + width):
             if below(status, rules.options[each, 0]) > 0:

@@ -33,7 +33,7 @@ def assign_blocks(space: Space, design: Ints, *, seed: int, work: float) -> Ints
     swaps = int(min(work / (25 * matrix.nnz / study.sets + len(identities)), 4000 * study.sets))
     attempts = int(np.clip(swaps // (300 * study.sets), 1, _ATTEMPTS))
     status, found = np.zeros(1, dtype=STATUS), []
-    status["random"] = seed
+    status["random"], status["hot"], status["cold"] = seed, 0.2, 0.02
     for _ in range(attempts):
         blocks = given.copy()
         totals = np.ascontiguousarray((_indicators(blocks[:, None], study.blocks).T @ matrix).toarray())
@@ -55,7 +55,7 @@ def _features(space: Space, design: Ints) -> tuple[sparse.csr_array, Floats]:
     sizes = model.hidden + 1
     offsets = np.cumsum(sizes) - sizes
 
-    def counted(values: Ints, count: int, square: float, fourth: float, absent: float) -> _Part:
+    def counted(values: Ints, count: int, square: float | Floats, fourth: float, absent: float | Floats) -> _Part:
         """Counts of labels, with each deviation measured against the square root of the count to be expected."""
         matrix = _indicators(values.reshape(len(design), -1), count)
         share = matrix.sum(axis=0) / blocks
@@ -63,9 +63,17 @@ def _features(space: Space, design: Ints) -> tuple[sparse.csr_array, Floats]:
         return matrix, np.column_stack([share, square * scale, fourth * scale**2, absent * (share >= 1)])
 
     width = len(sizes)
+    by_alternative = cube + offsets + sizes.sum() * np.arange(len(designed))[:, None]
+    # Each alternative's own counts matter most where it has its own coefficient, or is labelled and balanced.
+    layout = model.layout
+    labelled = [not any(j in group for group in layout.unlabelled) for j in designed]
+    matters = [
+        each.specific or (own and k in layout.balanced) for own in labelled for k, each in enumerate(layout.attributes)
+    ]
+    strong = np.repeat(matters, np.tile(sizes, len(designed)))
     parts = [
-        counted(cube + offsets, sizes.sum(), 4 * width, 0, 400 * width),
-        counted(cube + offsets + sizes.sum() * np.arange(len(designed))[:, None], sizes.sum() * len(designed), 2, 0, 0),
+        counted(cube + offsets, sizes.sum(), 24 * width, 0, 1000 * width),
+        counted(by_alternative, sizes.sum() * len(designed), 4 + 24 * width * strong, 4, 500 * width * strong),
     ]
     first, second = np.triu_indices(width, 1)
     cells = sizes[first] * sizes[second]
@@ -87,7 +95,7 @@ def _contrasts(matrix: Floats, blocks: int) -> _Part:
     first, second = np.triu_indices(matrix.shape[2])
     products = (centred.transpose(0, 2, 1) @ centred)[:, first, second]
     costs = np.zeros((len(first), 4))
-    costs[:, 0], costs[:, 1:3] = products.sum(axis=0) / blocks, np.array([2, 12]) * len(matrix) / blocks
+    costs[:, 0], costs[:, 1:3] = products.sum(axis=0) / blocks, np.array([6, 80]) * len(matrix) / blocks
     return sparse.csr_array(products), costs
 
 

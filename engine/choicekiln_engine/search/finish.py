@@ -1,6 +1,5 @@
 """The last stage of a search: pick the winner on new draws, measure what balance cost, and score it on yet others."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,18 +8,19 @@ import numpy as np
 from choicekiln_engine.analysis.metrics import score_step
 from choicekiln_engine.criterion import inestimable
 from choicekiln_engine.integration import equally_weighted
+from choicekiln_engine.search import relaxation
 from choicekiln_engine.search.chain import Chain
 from choicekiln_engine.search.outcome import build_result, matrix_of
-from choicekiln_engine.search.plan import DOUBT, WORK_PER_SECOND
-from choicekiln_engine.search.walker import Walker
-from choicekiln_engine.search.workbench import Candidate, Workbench
+from choicekiln_engine.search.plan import WORK_PER_SECOND
+from choicekiln_engine.search.relaxation import Relaxation
+from choicekiln_engine.search.workbench import FINAL, Candidate, Workbench
 from choicekiln_engine.slices import Checkpoint
+from choicekiln_engine.space.balance import balance_warnings
 from choicekiln_schema.errors import invalid, listing
 from choicekiln_schema.results import Result
 from choicekiln_schema.search import SearchReport
 
-_FINAL = 2**20
-"""Stands in for a chain's number in the keys of this stage's draws and seeds."""
+_MOST_FINALISTS = 12
 
 
 @dataclass
@@ -28,15 +28,14 @@ class Finish:
     """The checkpoint."""
 
     winner: Candidate | None = None
-    relaxed: str = ""
-    relaxed_rounds: int = 0
-    balance_efficiency: float | None = None
+    relaxed: Relaxation = field(default_factory=Relaxation)
     tally: Checkpoint = field(default_factory=dict)
     scored: float = 0.0
     seconds: float = 0.0
 
     def __post_init__(self) -> None:
         self.winner = self.winner and Candidate(*self.winner)
+        self.relaxed = Relaxation(**self.relaxed) if isinstance(self.relaxed, dict) else self.relaxed
 
 
 def report(bench: Workbench, chains: Sequence[Chain], winner: Candidate, finish: Finish | None = None) -> SearchReport:
@@ -50,7 +49,7 @@ def report(bench: Workbench, chains: Sequence[Chain], winner: Candidate, finish:
         search_seconds=sum(chain.seconds for chain in chains) + (finish.seconds if finish else 0),
         search_draws=winner.draws,
         search_d_b=winner.search_d_b,
-        balance_efficiency=finish.balance_efficiency if finish else None,
+        balance_efficiency=finish.relaxed.efficiency if finish else None,
     )
 
 
@@ -59,18 +58,23 @@ def step(bench: Workbench, finish: Finish, chains: Sequence[Chain]) -> Result | 
     problem, began = bench.problem, bench.seconds
     if finish.winner is None:
         finish.winner = pick(bench, chains)
-    elif bench.plan.relaxing and finish.balance_efficiency is None:
-        _relax(bench, finish, finish.winner)
+    elif bench.plan.relaxing and finish.relaxed.efficiency is None:
+        finish.winner = relaxation.step(bench, finish.relaxed, finish.winner)
         finish.seconds += bench.seconds - began
     elif finish.scored < 1:
-        matrix = matrix_of(problem, problem.unpack(finish.winner.design))
-        seconds = 0.7 + 0.2 * bench.plan.work / WORK_PER_SECOND
+        if not finish.tally:
+            finish.winner = _estimable(bench, finish.winner, finish.relaxed.lifted)
         finish.tally, finish.scored = score_step(
-            problem.model, matrix, finish.tally or None, seed=problem.seed, seconds=seconds
+            problem.model,
+            matrix_of(problem, problem.unpack(finish.winner.design)),
+            finish.tally or None,
+            seed=problem.seed,
+            seconds=0.7 + 0.2 * bench.plan.work / WORK_PER_SECOND,
         )
     else:
-        summary = report(bench, chains, finish.winner, finish)
-        result = build_result(problem, problem.unpack(finish.winner.design), finish.tally, summary, final=True)
+        summary, design = report(bench, chains, finish.winner, finish), problem.unpack(finish.winner.design)
+        result = build_result(problem, design, finish.tally, summary, final=True)
+        result.warnings += finish.relaxed.warnings + balance_warnings(problem.space, design, finish.relaxed.lifted)
         if cut_short := sum(chain.cut_short for chain in chains):
             result.warnings.append(
                 f"{cut_short} of {summary.starts} starts ran out of budget before they had converged. "
@@ -80,56 +84,33 @@ def step(bench: Workbench, finish: Finish, chains: Sequence[Chain]) -> Result | 
     return None
 
 
-def _umpire(bench: Workbench, designs: int, *, balance: bool = True) -> Walker:
-    walker = bench.new_walker(balance=balance)
-    work = max(min(bench.plan.work / 80, 1e9), 0 if bench.problem.initial is None else 5e7)
-    walker.use(bench.problem.nodes.judging(bench.plan.judging_draws(work / designs), _FINAL))
-    return walker
-
-
 def pick(bench: Workbench, chains: Sequence[Chain]) -> Candidate:
-    """The best design that can estimate the model."""
+    """The best design that can estimate the model; or, if none can, the best."""
     problem = bench.problem
-    finalists = sorted((each for chain in chains for each in chain.finalists), reverse=True)[:12]
+    finalists = sorted((each for chain in chains for each in chain.finalists), reverse=True)[:_MOST_FINALISTS]
     finalists += [chain.given for chain in chains if chain.given]
-    umpire = _umpire(bench, len(finalists))
+    umpire = bench.umpire(len(finalists))
     ranked = sorted(finalists, key=lambda each: umpire.load(problem.unpack(each.design)), reverse=True)
-    for candidate in ranked:
-        if not inestimable(matrix_of(problem, problem.unpack(candidate.design))):
-            return candidate
-    return _rescue(bench, ranked[0])
+    return next(
+        (each for each in ranked if not inestimable(matrix_of(problem, problem.unpack(each.design)))), ranked[0]
+    )
 
 
-def _rescue(bench: Workbench, candidate: Candidate) -> Candidate:
+def _estimable(bench: Workbench, candidate: Candidate, lifted: Sequence[int]) -> Candidate:
     """A prior that makes choices certain hides a loss of rank from the search. With all parameters zero it shows."""
-    problem, walker = bench.problem, bench.walker
+    problem = bench.problem
+    if not inestimable(matrix_of(problem, problem.unpack(candidate.design))):
+        return candidate
+    walker = bench.new_walker(lifted=lifted)
     walker.use(equally_weighted(np.zeros((1, problem.model.size))))
-    walker.load(problem.unpack(candidate.design), seed=problem.seed_for(_FINAL))
+    walker.load(problem.unpack(candidate.design), seed=problem.seed_for(FINAL))
     walker.anneal(10 * bench.plan.temperature(0), bench.plan.temperature(1), min(2e7 + 300 * bench.plan.sweep, 2e9))
-    design = walker.best
-    if missing := inestimable(matrix_of(problem, design)):
+    if missing := inestimable(matrix_of(problem, walker.best)):
+        balancing = walker.walk.sets.swappable > 0
         raise invalid(
-            "/study/sets",
-            f"No design of {len(design)} sets was found that keeps the constraints and can estimate "
-            f"{listing(problem.model.names[i] for i in missing)}.",
-            "Use more sets, or loosen the rules or `balance`.",
+            "/study/balance" if balancing else "/study/sets",
+            f"No {'balanced ' * balancing}design of {problem.model.study.sets} sets was found that keeps the "
+            f"constraints and can estimate {listing(problem.model.names[i] for i in missing)}.",
+            f"{'Take their attributes out of `balance`, use' if balancing else 'Use'} more sets, or loosen the rules.",
         )
-    return bench.appraised(design, _FINAL)
-
-
-def _relax(bench: Workbench, finish: Finish, winner: Candidate) -> None:
-    """One round of annealing the winner with balance lifted; after the last, compare the two."""
-    problem, plan, done = bench.problem, bench.plan, finish.relaxed_rounds
-    work = plan.work * plan.relaxing
-    rounds = min(plan.rounds(work, 1), max(4, math.ceil(work / 1.5e8)))
-    # It begins part of the way down the schedule, so that it builds on the winner rather than melting it.
-    _, draws, hot, cold = plan.round(work, 1, 0.3 + 0.7 * done / rounds, 0.3 + 0.7 * (done + 1) / rounds)
-    walker = bench.new_walker(balance=False)
-    walker.use(problem.nodes.searching(draws, _FINAL, done), doubt=DOUBT * problem.nodes.is_sobol)
-    walker.load(problem.unpack(finish.relaxed or winner.design), seed=problem.seed_for(_FINAL, done))
-    bench.anneal(walker, hot, cold, plan.budget * plan.relaxing / rounds)
-    finish.relaxed, finish.relaxed_rounds = problem.pack(walker.best), done + 1
-    if finish.relaxed_rounds == rounds:
-        umpire = _umpire(bench, 2, balance=False)
-        loss = umpire.load(walker.best).value - umpire.load(problem.unpack(winner.design)).value
-        finish.balance_efficiency = math.exp(-max(loss, 0.0) / problem.model.size)
+    return bench.appraised(walker.best, FINAL)

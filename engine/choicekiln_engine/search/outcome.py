@@ -8,8 +8,6 @@ from choicekiln_engine.checker import Checker
 from choicekiln_engine.search.blocking import assign_blocks, confounded
 from choicekiln_engine.search.problem import Problem
 from choicekiln_engine.slices import Checkpoint
-from choicekiln_schema.design import Design
-from choicekiln_schema.errors import listing
 from choicekiln_schema.results import Result
 from choicekiln_schema.search import SearchReport
 
@@ -28,11 +26,9 @@ def build_result(problem: Problem, sets: Ints, tally: Checkpoint, report: Search
     blocks = assign_blocks(problem.space, sets, seed=problem.seed_for(), work=max(work, 1e7))
     order = np.argsort(blocks, kind="stable")
     design = problem.model.design(problem.space.constraints.cube(sets[order]), blocks[order])
-    checker = Checker(problem.model.layout)
-    if breaches := checker.breaches(design, repeats_across_blocks=problem.space.repeats):
+    if breaches := Checker(problem.model.layout).breaches(design, repeats_across_blocks=problem.space.repeats):
         raise BrokenDesign(f"Set {breaches[0].set}: {breaches[0].detail}")
     metrics, warnings = describe(problem.model, design, tally, breaches=[])
-    warnings += _balance_warnings(problem, checker, design)
     if problem.model.study.blocks > 1 and (pairs := confounded(problem.space, sets, blocks)):
         block, first, second = pairs[0]
         more = f", as are {len(pairs) - 1} more pairs in this or other blocks" if pairs[1:] else ""
@@ -53,20 +49,3 @@ def build_result(problem: Problem, sets: Ints, tally: Checkpoint, report: Search
         prior_used=problem.model.prior.stated(),
         warnings=list(dict.fromkeys(problem.warnings + warnings)),
     )
-
-
-def _balance_warnings(problem: Problem, checker: Checker, design: Design) -> list[str]:
-    """Levels that no permitted set shows are not held against the balance."""
-    layout, uneven = problem.model.layout, []
-    for (alternative, attribute), counts in checker.imbalance(design).items():
-        k = layout.attribute_index[attribute]
-        reachable = problem.space.reachable[layout.alternative_index[alternative] * len(layout.attributes) + k]
-        possible = [count for level, count in counts.items() if reachable[layout.levels[k].index(level)]]
-        if possible and max(possible) - min(possible) > 1:
-            uneven.append(f"{alternative}.{attribute}")
-    if not uneven:
-        return []
-    return [
-        f"The constraints left no exact balance to be found for {listing(uneven)}: the level counts are the most even "
-        "that the search reached. Loosen the rules, or take these attributes out of `balance`."
-    ]

@@ -50,7 +50,7 @@ class Plan:
         self.trades = bool(model.layout.balanced)
         self.spread = _spread(space)
         rows = self.gaps * (2 if self.trades else 1)
-        moves = int((space.reachable.sum(axis=1) - 1).sum())
+        moves = max(int((space.reachable.sum(axis=1) - 1).sum()), 1)
         self.sweep = self.sets * moves * (30 + rows * (10 + self.size + rows * (3 + rows / 4) + self.size**2 / 16))
         """The work of trying every change of one cell, on one batch of draws."""
         self.refresh = self.sets * (60 + self.gaps * 20 + (1 + self.gaps / 4) * self.size**2 / 2) + self.size**3

@@ -11,6 +11,9 @@ from choicekiln_engine.search.chain import Chain
 from choicekiln_engine.search.plan import DOUBT
 from choicekiln_engine.search.workbench import Candidate, Workbench
 
+_FEWEST_SWEEPS = 200
+"""A start with less work than this many sweeps of one batch is reported as cut short."""
+
 
 def step(bench: Workbench, chain: Chain) -> None:
     """Take one member through one round."""
@@ -38,6 +41,7 @@ def step(bench: Workbench, chain: Chain) -> None:
     if run["round"] == run["rounds"] - 1 and plan.starts_of(chain.number) is None:
         run["parents"] = list(dict.fromkeys([chain.finalists[0].design, *run["parents"]]))
     if run["round"] == run["rounds"]:
+        chain.cut_short += plan.starts_of(chain.number) is not None and run["work"] < _FEWEST_SWEEPS * plan.sweep
         chain.end_run(bench, last=True)
 
 

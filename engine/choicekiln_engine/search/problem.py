@@ -11,6 +11,7 @@ from choicekiln_engine.integration import Stream, generator
 from choicekiln_engine.model import Model
 from choicekiln_engine.search.nodes import NodeSource
 from choicekiln_engine.search.plan import Plan
+from choicekiln_engine.space.balance import balance_warnings
 from choicekiln_engine.space.survey import survey
 from choicekiln_schema.errors import Faults, invalid, listing
 from choicekiln_schema.requests import DesignRequest
@@ -70,6 +71,8 @@ class Problem:
             unused = (row for identity, row in spare.items() if not seen[identity])
             for s in (begin + np.flatnonzero(~kept[begin : begin + self.scope])).tolist():
                 design[s] = next(unused)
+        if balance_warnings(self.space, design):
+            self.warnings.append("The initial design is not balanced, so its levels are evened out before the search.")
         if not kept.all():
             self.warnings.append(
                 f"Sets {listing(ids[order][~kept].tolist())} of the initial design break the study's constraints or "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from choicekiln_engine.arrays import Floats, Ints
+from choicekiln_engine.criterion import inestimable
 from choicekiln_engine.kernel.state import Coding, Rules
 from choicekiln_engine.model import Model
 from choicekiln_engine.space.programs import OPERATORS, Table
@@ -58,21 +59,41 @@ def build_basis(model: Model, space: Space) -> Basis:
         table = table / model.ranges[own]
         owners = np.array([layout.parameters[i].alternative for i in own])
         for own_table in [table * (owners == j) for j in range(listed)] if specific else [table]:
-            rows, columns = np.nonzero(own_table)
-            entries.append((used + rows, np.array(own)[columns], own_table[rows, columns]))
+            entries.append(np.zeros((len(table), size)))
+            entries[-1][:, own] = own_table
             used += len(table)
         first.append(used - len(table) * (np.arange(listed, 0, -1) if specific else np.ones(listed, dtype=int)))
         terms.append((term[0], term[-1], 0 if len(term) == 1 else model.hidden[term[1]] + 1))
-    entry, column, value = (np.concatenate([each[i] for each in entries] or [[]]) for i in range(3))
+    rows = np.vstack([np.zeros((0, size)), *entries])
+    if any(attribute.coding == "linear" for attribute in layout.attributes):
+        turn = _conditioner(space, to_kernel)
+        rows, constant, to_kernel = rows @ turn, constant @ turn, to_kernel @ np.linalg.inv(turn).T
+    entry, column = np.nonzero(rows)
     coding = Coding(
         terms=_integers(terms, 3),
         first=_integers(first, listed).T.copy(),
         start=np.searchsorted(entry, np.arange(used + 1)),
-        column=column.astype(np.int64),
-        value=value.astype(float),
+        column=np.ascontiguousarray(column),
+        value=rows[entry, column],
         constant=constant,
     )
     return Basis(coding, to_kernel, 2 * float(np.linalg.slogdet(to_kernel)[1]))
+
+
+def _conditioner(space: Space, to_kernel: Floats) -> Floats:
+    """A change of basis that replaces each column that is nearly a mix of those before it by its remainder.
+
+    Years such as 2024 to 2026 make such columns in an interaction, and the ridge would swamp what sets them apart.
+    """
+    model, cube = space.constraints.model, space.constraints.cube(space.pool)
+    matrix = model.matrix(cube[: 64 + 4 * model.layout.fewest_sets])
+    if inestimable(matrix):
+        matrix = model.matrix(cube)
+    gaps = np.linalg.solve(to_kernel, np.diff(matrix, axis=1).reshape(-1, model.size).T).T
+    upper = np.linalg.qr(gaps / math.sqrt(len(gaps)), mode="r")
+    remainder, length = np.abs(np.diag(upper)), np.linalg.norm(upper, axis=0)
+    sound = (remainder > 0.02 * np.maximum(length, 1)) & (length < 20)
+    return np.asarray(np.where(sound, np.eye(model.size), np.triu(np.linalg.inv(upper))))
 
 
 def build_rules(space: Space) -> Rules:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def _tables(space: Space) -> tuple[Basis, state.Rules]:
 
 
 class Walker:
-    """Holds the kernel's arrays.
+    """Holds the kernel's arrays. The attributes in `lifted` are not balanced, whatever the study says.
 
     walker = Walker(space)
     walker.use(nodes)
@@ -48,10 +49,10 @@ class Walker:
     walker.anneal(0.05, 0.005, work=1e8)
     """
 
-    def __init__(self, space: Space, *, by_error: bool = False, balance: bool = True) -> None:
+    def __init__(self, space: Space, *, by_error: bool = False, lifted: Sequence[int] = ()) -> None:
         self.space, self.model = space, space.constraints.model
         self.basis, rules = _tables(space)
-        sets = self._sets(balance)
+        sets = self._sets([k for k in self.model.layout.balanced if k not in lifted])
         self.rows = (self.model.layout.choices - 1) * (2 if sets.swappable else 1)
         self.walk = state.Walk(
             np.zeros(1, dtype=state.STATUS),
@@ -67,14 +68,14 @@ class Walker:
         self.status["by_error"] = by_error
         self.status["scope"] = study.sets // study.blocks if space.repeats else study.sets
 
-    def _sets(self, balance: bool) -> state.Sets:
-        constraints, layout, reachable = self.space.constraints, self.model.layout, self.space.reachable
+    def _sets(self, to_balance: list[int]) -> state.Sets:
+        constraints, reachable = self.space.constraints, self.space.reachable
         count, (cells, _), width = self.model.study.sets, reachable.shape, constraints.shape[1]
         attribute = np.arange(cells) % width
         shown = reachable.sum(axis=1) - reachable[np.arange(cells), self.model.hidden[attribute]]
         echo = np.isin(attribute, constraints.contexts) & (np.arange(cells) >= width)
         is_free = (reachable.sum(axis=1) > 1) & ~echo
-        balanced = np.where(is_free & (shown > 1) & np.isin(attribute, layout.balanced if balance else []), shown, 0)
+        balanced = np.where(is_free & (shown > 1) & np.isin(attribute, to_balance), shown, 0)
         free = np.concatenate([np.flatnonzero(balanced), np.flatnonzero(is_free & (balanced == 0))])
         return state.Sets(
             design=np.zeros((count, cells), dtype=np.int16),

@@ -1,6 +1,7 @@
 """What every part of a search needs at hand during one slice: walkers, a clock, and ways to start and judge."""
 
 import time
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from choicekiln_engine.search.plan import WORK_PER_SECOND
 from choicekiln_engine.search.problem import Problem
 from choicekiln_engine.search.walker import Walker
 
+FINAL = 2**20
+"""Stands in for a chain's number in the keys of the last stage's draws and seeds."""
 _BALANCING_STEPS = 24
 _OVERHEAD = 100_000
 """The work of the Python around one use of a walker."""
@@ -35,8 +38,8 @@ class Workbench:
         self.walker = self.new_walker()
         self.work, self.moves = 0.0, 0
 
-    def new_walker(self, *, balance: bool = True) -> Walker:
-        return Walker(self.problem.space, by_error=self.problem.search.criterion == "db_error", balance=balance)
+    def new_walker(self, *, lifted: Sequence[int] = ()) -> Walker:
+        return Walker(self.problem.space, by_error=self.problem.search.criterion == "db_error", lifted=lifted)
 
     @property
     def seconds(self) -> float:
@@ -68,6 +71,13 @@ class Workbench:
         judge = self.new_walker()
         judge.use(self.problem.nodes.judging(self.plan.judging_draws(self.plan.chain_work / 2000), 0))
         return judge
+
+    def umpire(self, designs: int) -> Walker:
+        """A walker for comparing so many designs, on draws that no chain has seen."""
+        work = max(min(self.plan.work / 80, 1e9), 0 if self.problem.initial is None else 5e7)
+        walker = self.new_walker()
+        walker.use(self.problem.nodes.judging(self.plan.judging_draws(work / designs), FINAL))
+        return walker
 
     def judged(self, walker: Walker, design: Ints, d_b: float) -> Candidate:
         """Score a design that `walker` found on draws that no chain searches on, and that all chains share."""

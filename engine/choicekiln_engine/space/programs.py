@@ -58,6 +58,18 @@ def evaluate(program: Program, sets: Ints) -> Floats:
     return stack[0]
 
 
+def _within(table: Table, permitted: Flags) -> Floats:
+    """The table's values at permitted levels."""
+    own = [permitted[cell, :size] for cell, size in zip(table.cells, table.values.shape, strict=True)]
+    return np.asarray(table.values[np.ix_(*own)])
+
+
+def may_hold(program: Program, permitted: Flags) -> bool:
+    """False if the program is a single table that no permitted levels make true."""
+    table, *more = program
+    return bool(more) or not isinstance(table, Table) or bool((_within(table, permitted) == 1).any())
+
+
 def shown_wrongly(cell: Reference, condition: Node) -> Node:
     """True where a cell is shown although its condition is not met, or the reverse."""
     is_shown = operation("==", operation("==", cell, cell), Constant(1.0))
@@ -90,10 +102,8 @@ class Compiler:
             return False
         if node.operator == "/":
             table, *more = self.compile(node.operands[1])
-            if isinstance(table, Table) and not more:
-                own = [permitted[cell, :size] for cell, size in zip(table.cells, table.values.shape, strict=True)]
-                if (table.values[np.ix_(*own)] == 0).any():
-                    return True
+            if isinstance(table, Table) and not more and (_within(table, permitted) == 0).any():
+                return True
         return any(self.divides_by_zero(operand, permitted) for operand in node.operands)
 
     def _number(self, level: str | float) -> float:

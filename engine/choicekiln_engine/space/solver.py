@@ -19,6 +19,7 @@ from choicekiln_schema.errors import invalid
 MOST_CLAUSES = 1_000_000
 CONFLICTS_PER_CALL = 20_000
 CONFLICTS_IN_ALL = 100_000
+PROPAGATIONS_IN_ALL = 200_000_000
 
 
 class Undecided(Exception):
@@ -58,6 +59,11 @@ class Solver:
     def __exit__(self, *_: object) -> None:
         self.sat.delete()
 
+    @property
+    def propagations(self) -> int:
+        """A measure of the work done so far."""
+        return int(self.sat.accum_stats()["propagations"])
+
     def find(self, near: Ints, forced: Iterable[tuple[int, int]] = ()) -> Ints | None:
         """A set with the `forced` (cell, level) pairs that resembles `near`, or None if there is none."""
         needed = [int(self.variables[cell, level]) for cell, level in forced]
@@ -92,7 +98,7 @@ class Solver:
             self.sat.conf_budget(max(min(CONFLICTS_PER_CALL, left), 100))
             switches = [switch for field, switch in self.switches.items() if field != without]
             solved = self.sat.solve_limited(assumptions=switches + assumed, expect_interrupt=True)
-            if solved is None:
+            if solved is None or self.propagations > PROPAGATIONS_IN_ALL:
                 raise Undecided
             if not solved:
                 return None

@@ -12,12 +12,15 @@ from choicekiln_engine.arrays import Flags, Ints
 from choicekiln_engine.criterion import inestimable
 from choicekiln_engine.model import Model
 from choicekiln_engine.space.constraints import Constraints
+from choicekiln_engine.space.programs import may_hold
 from choicekiln_engine.space.solver import Solver, Undecided
 from choicekiln_schema.errors import Faults, InvalidRequest, invalid, listing
 
 _POOL = 256
 _SAMPLED_CELLS = 2_000_000
 _FRUITLESS_SOLVES = 2000
+_SPARE_PROPAGATIONS = 2_000_000
+"""What the solver may spend on making the pool more varied than it has to be."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ def survey(model: Model) -> Space:
             f"The study permits only {len(sets)} distinct sets, and no respondent may see one twice.",
             f"Use at most {len(sets)} sets in each block, or add levels.",
         )
-    return Space(pool.constraints, sets, pool.reachable, _warnings(model, sets, pool.reachable))
+    return Space(pool.constraints, sets, pool.reachable, _warnings(pool.constraints, sets, pool.reachable))
 
 
 def _check_counts(model: Model) -> None:
@@ -129,7 +132,8 @@ class _Pool:
         if not self.found and self.solve() is None:
             raise _contradiction(self.model, self.solver.contradiction())
         for _ in range(_POOL // 2 - len(self.found) if self._solver else 0):
-            self.solve()
+            if self.solver.propagations < _SPARE_PROPAGATIONS:
+                self.solve()
 
     def reach_every_level(self) -> None:
         for cell, level in np.argwhere(self.constraints.permitted & ~self.reachable).tolist():
@@ -144,8 +148,10 @@ class _Pool:
     def reach_full_rank(self) -> None:
         if not (missing := self._inestimable()):
             return
-        for forced in itertools.islice(self._probes(missing), _FRUITLESS_SOLVES):
+        for count, forced in enumerate(itertools.islice(self._probes(missing), _FRUITLESS_SOLVES), start=1):
             self.solve(*forced)
+            if count.bit_count() == 1 and not self._inestimable():
+                return
         if missing := self._inestimable():
             raise _not_estimable(self.model, missing)
 
@@ -213,8 +219,15 @@ def _not_estimable(model: Model, parameters: list[int]) -> InvalidRequest:
     )
 
 
-def _warnings(model: Model, pool: Ints, reachable: Flags) -> list[str]:
-    layout, study, warnings = model.layout, model.study, []
+def _warnings(constraints: Constraints, pool: Ints, reachable: Flags) -> list[str]:
+    model = constraints.model
+    layout, study = model.layout, model.study
+    binding = {ban.pointer for ban in constraints.bans if may_hold(ban.program, constraints.permitted)}
+    warnings = [
+        f"No levels could break {_describe(model, field)}, so it has no effect. Check its numbers and names."
+        for field in dict.fromkeys(ban.pointer for ban in constraints.bans)
+        if field not in binding
+    ]
     shown = reachable.reshape(len(layout.alternatives), len(layout.attributes), -1)
     interacting = {name for pair in study.interactions for name in pair}
     for k, attribute in enumerate(layout.attributes):
