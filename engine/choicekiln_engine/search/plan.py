@@ -13,12 +13,12 @@ from choicekiln_schema.search import Search
 
 BATCH = 16
 """Draws that the kernel handles at once."""
-WORK_PER_SECOND = 0.55e9
-"""On one core of a server of about 2021."""
+WORK_PER_SECOND = 0.43e9
+"""As measured on one core of an AMD EPYC with AVX2."""
 DOUBT = 1.2
 """`auto` drops a move once the draws so far put it this many standard errors short."""
 
-_SECONDS = {"quick": 0.4, "standard": 4.5, "thorough": 58.0}
+_SECONDS = {"quick": 0.5, "standard": 4.5, "thorough": 54.0}
 _MOST_GROWTH = {"quick": 1.0, "standard": 10.0, "thorough": 10.0}
 _SMALL_SWEEP = 1e5
 """Efforts grow with the work of a sweep beyond this, which is about 15 sets of three with nine parameters."""
