@@ -19,8 +19,8 @@ def request(study, **search):
 
 
 def design(study, **search):
-    """The result of a short search."""
-    return run(request(study, **(search if {"seconds", "effort"} & set(search) else {"seconds": 0.1, **search})))
+    """The result of a short search. An effort, unlike a time, gives the same design however busy the machine is."""
+    return run(request(study, **(search if "seconds" in search else {"effort": "quick", **search})))
 
 
 def sets_of(result):

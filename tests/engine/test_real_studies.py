@@ -29,7 +29,7 @@ def test_only_allowed_profiles_appear_among_millions(algorithm):
     assert 7.4e6 < np.prod([len(each["levels"]) for each in given]) < 7.6e6
     allowed = [{each["name"]: rng.choice(each["levels"]) for each in given} for _ in range(2000)]
     study = {"attributes": given, "alternatives": 4, "sets": 50, "allowed_profiles": allowed}
-    result = design(study, algorithm=algorithm, effort="quick")
+    result = design(study, algorithm=algorithm)
     assert len(profiles_of(result)) == 200
     assert all(profile in allowed for profile in profiles_of(result))
     assert result.metrics.inestimable == []
@@ -73,7 +73,7 @@ def test_the_middle_level_of_a_linear_cost_appears_as_often_as_the_others(algori
 @pytest.mark.parametrize("seed", range(4))
 def test_every_block_shows_every_level_and_confounds_nothing(seed):
     given = attributes(2, 2, 2, 2, 2, 2, 3, 3)
-    result = design({"attributes": given, "sets": 24, "blocks": 3, "opt_out": True}, seed=seed, effort="quick")
+    result = design({"attributes": given, "sets": 24, "blocks": 3, "opt_out": True}, seed=seed)
     for block in (1, 2, 3):
         sets = [each for each in result.design.sets if each.block == block]
         rows = np.array([[list(shown.levels.values()) for shown in each.alternatives] for each in sets])
@@ -237,7 +237,7 @@ TOLL_ROAD = {
 @every_algorithm
 @pytest.mark.parametrize("sets", [12, 13])
 def test_default_balance_gives_way_where_a_rule_would_make_it_starve_a_parameter(algorithm, sets):
-    result = design({**TOLL_ROAD, "sets": sets}, algorithm=algorithm, seconds=0.2)
+    result = design({**TOLL_ROAD, "sets": sets}, algorithm=algorithm)
     assert sum(each["toll"]["time"] < each["free"]["time"] for each in sets_of(result)) >= 4
     assert sorted(counts(result, "toll", "cost").values()) == [4, 4, sets - 8]
     assert any("'time' are not balanced" in warning for warning in result.warnings)
@@ -267,7 +267,7 @@ def test_years_give_as_good_a_design_as_the_same_steps_from_zero(how):
             "sets": 12,
             "prior": {"mean": [0] * (6 if how == "specific" else 7)},
         }
-        result = design(study, effort="quick")
+        result = design(study)
         assert result.search.search_d_b == pytest.approx(result.metrics.d_b, abs=0.01)
         return result.metrics.d_b
 

@@ -24,8 +24,6 @@ STATUS = np.dtype(
         ("unsaved", np.int64),  # how many sets differ from the best design
         ("work", np.float64),  # roughly nanoseconds, but counted from the operations done
         ("moves", np.int64),  # moves evaluated
-        ("worse", np.int64),  # of those, how many would lower the value
-        ("worse_taken", np.int64),
         ("cursor", np.int64),  # the set that a sweep visits next
         ("width", np.int64),  # sets in the window
         ("ready", np.int64),  # batches for which the window has been taken out

@@ -85,13 +85,11 @@ def visit(walk: Walk, first: int, second: int, mode: int, focus: int, tries: int
             change = gain(status, algebra, gaps, steps, count, changes, needed) if changes else 0.0
             take = change > needed
             status.moves += changes > 0
-            status.worse += change < -TIE
             status.work += 60 + 2 * n * size
         if not (take and enter(status, rules, sets)):
             recount(status, rules, sets, True)
             continue
         gained += change
-        status.worse_taken += change < -TIE
         status.excess += excess
         status.value += change
         if changes:

@@ -135,7 +135,7 @@ class Walker:
         self.walk.algebra.wear[:] = math.inf
         status["random"], status["stale"], status["slack"] = seed, True, 0.0
         status["cursor"], status["unsaved"] = seed % len(design), 0
-        status["work"], status["moves"], status["worse"], status["worse_taken"] = work, 0, 0, 0
+        status["work"], status["moves"] = work, 0
         status["excess"] = status["best_excess"] = self._count_levels() if sets.swappable else 0
         algorithm, status["algorithm"] = status["algorithm"], schedules.LOOK
         self.advance(math.inf)
