@@ -43,9 +43,9 @@ def sobol_integers(dimensions: int, count: int, rng: np.random.Generator) -> Int
     return (qmc.Sobol(dimensions, rng=rng).random_base2((count - 1).bit_length())[:count] * 2**30).astype(np.int64)
 
 
-def sobol_normal(dimensions: int, count: int, rng: np.random.Generator) -> Floats:
-    """The same points as standard normal values."""
-    return np.asarray(ndtri((sobol_integers(dimensions, count, rng) + 0.5) / 2**30))
+def as_normal(points: Ints) -> Floats:
+    """Such points as standard normal values."""
+    return np.asarray(ndtri((points + 0.5) / 2**30))
 
 
 def draws(prior: PriorModel, count: int, rng: np.random.Generator) -> Floats:
@@ -54,7 +54,7 @@ def draws(prior: PriorModel, count: int, rng: np.random.Generator) -> Floats:
         return prior.given_draws[rng.permutation(len(prior.given_draws))[:count]]
     if prior.is_fixed:
         return prior.mean[None]
-    return prior.from_normal(sobol_normal(len(prior.sources), count, rng))
+    return prior.from_normal(as_normal(sobol_integers(len(prior.sources), count, rng)))
 
 
 def extended_simplex(n: int) -> Nodes:

@@ -40,6 +40,8 @@ class Model:
         self.names = self.layout.parameter_names
         self.size = len(self.names)
         self.hidden = np.array([len(levels) for levels in self.layout.levels])
+        self.positions = [{level: i for i, level in enumerate([*levels, None])} for levels in self.layout.levels]
+        """For each attribute, each level's position; None, for "not shown", comes last."""
         self.columns = [[self._coding(factor) for factor in each.factors] for each in self.layout.parameters]
         self.prior: PriorModel = build_prior(self.layout, self.ranges, self._centres())
 
@@ -64,10 +66,9 @@ class Model:
     def _centres(self) -> Floats:
         """Each choice's row, averaged over the levels that it may show."""
         layout, centres = self.layout, np.zeros((self.layout.choices, self.size))
-        positions = [{level: i for i, level in enumerate(levels)} for levels in layout.levels]
         centres[-1, -1] = self.study.opt_out
         for j in range(len(layout.alternatives)):
-            own = [[each[level] for level in layout.own_levels(j, k)] or [-1] for k, each in enumerate(positions)]
+            own = [[each[level] for level in layout.own_levels(j, k)] or [-1] for k, each in enumerate(self.positions)]
             for i, (parameter, codings) in enumerate(zip(layout.parameters, self.columns, strict=True)):
                 factors = zip(parameter.factors, codings, strict=True)
                 means = (coding[own[factor.attribute]].mean() for factor, coding in factors)
@@ -89,7 +90,6 @@ class Model:
     def index(self, design: Design, at: str = "/design") -> Indexed:
         """Read a design, or raise `InvalidRequest` where it does not fit the study. Rules are not checked here."""
         layout, faults = self.layout, Faults()
-        positions = [{level: i for i, level in enumerate(levels)} for levels in layout.levels]
         levels = np.empty((len(design.sets), len(layout.alternatives), len(layout.attributes)), dtype=np.int16)
         seen = set()
         for s, choice_set in enumerate(design.sets):
@@ -114,10 +114,10 @@ class Model:
                     level = shown.levels.get(attribute.name)
                     if level is None and attribute.shown_if is None and layout.own_levels(j, k):
                         faults.add(where, f"The level of {attribute.name!r} is missing.", "Add it.")
-                    elif level is not None and level not in positions[k]:
+                    elif level is not None and level not in self.positions[k]:
                         detail = f"{level!r} is not a level of {attribute.name!r}."
                         faults.add(where + pointer(attribute.name), detail, suggest(level, layout.levels[k]))
-                    row.append(len(positions[k]) if level is None else positions[k].get(level, 0))
+                    row.append(self.positions[k].get(level, 0))
                 levels[s, j] = row
         faults.raise_any()
         return Indexed(levels, np.array([s.block for s in design.sets]), np.array([s.set for s in design.sets]))

@@ -60,10 +60,13 @@ def test_updates_track_the_plain_criterion_and_keep_the_constraints(seed):
     walker.load(start := problem.random_design(seed), seed=seed)
     walker.anneal(1.0, 0.01, 4e6)
     constraints = problem.space.constraints
-    assert not np.array_equal(walker.design, start) or len(problem.space.pool) == problem.scope
+    assert not np.array_equal(walker.design, start) or len(problem.space.pool) == problem.space.scope
     for design, standing in ((walker.design, walker.standing), (walker.best, walker.best_standing)):
         assert constraints.keeps(design).all()
-        assert all(len(set(run)) == problem.scope for run in constraints.identities(design).reshape(-1, problem.scope))
+        assert all(
+            len(set(run)) == problem.space.scope
+            for run in constraints.identities(design).reshape(-1, problem.space.scope)
+        )
         assert standing.value == pytest.approx(plain_value(walker, design, nodes, by_error), abs=1e-3)
         assert standing.balance == walker.load(design).balance
 

@@ -1,12 +1,12 @@
 """The draws of a search: some to search on, others to judge between designs."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from choicekiln_engine.arrays import Floats
 from choicekiln_engine.integration import (
     Nodes,
     Stream,
+    as_normal,
     draws,
     equally_weighted,
     generator,
@@ -60,7 +60,7 @@ class NodeSource:
             scrambling = generator(Stream.SEARCH, self.seed, 0, 0)
             self._sequence = sobol_integers(len(self.prior.sources), max(count, 1024), scrambling)
         shifted = self._sequence[:count] ^ rng.integers(2**30, size=len(self.prior.sources))
-        return equally_weighted(self.prior.from_normal(_standardised(ndtri((shifted + 0.5) / 2**30))))
+        return equally_weighted(self.prior.from_normal(_standardised(as_normal(shifted))))
 
 
 def _standardised(z: Floats) -> Floats:

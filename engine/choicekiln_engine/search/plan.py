@@ -28,7 +28,7 @@ _DRAW_GROWTH = 128
 _QUENCH = 0.15
 """The last part of the schedule, in which the temperature falls to nothing."""
 _ROUNDS = 24
-_LONGEST_TURN = 1.5e8
+LONGEST_TURN = 1.5e8
 
 
 class Round(NamedTuple):
@@ -111,7 +111,7 @@ class Plan:
     def rounds(self, work: float, members: int) -> int:
         """So many that no member's turn is long, but each outweighs the cost of beginning it."""
         turns, setup = work / members, self.refresh * self.draws(work) / BATCH
-        return int(max(min(max(_ROUNDS, turns / _LONGEST_TURN), turns / (12 * setup + 2.5e6)), 2))
+        return int(max(min(max(_ROUNDS, turns / LONGEST_TURN), turns / (12 * setup + 2.5e6)), 2))
 
     def round(self, work: float, members: int, begin: float, end: float) -> Round:
         """The round that takes a start from `begin` to `end`, as fractions of its `work`.

@@ -29,8 +29,6 @@ class Problem:
         self.plan = Plan(self.space, self.search)
         self.nodes = NodeSource(self.model.prior, self.search.integration, self.seed)
         self.warnings = self.space.warnings + prior_warnings(self.model)
-        study = request.study
-        self.scope = study.sets // study.blocks if self.space.repeats else study.sets
         self.initial = self._initial()
         if self.model.prior.is_fixed and self.search.integration is not None:
             self.warnings.append("Every parameter is fixed, so `search.integration` has nothing to integrate.")
@@ -41,8 +39,8 @@ class Problem:
     def random_design(self, *key: int) -> Ints:
         """Sets from the pool, none repeated where it may not be."""
         rng, pool = generator(Stream.MOVES, self.seed, *key), self.space.pool
-        runs = self.model.study.sets // self.scope
-        return np.concatenate([rng.choice(pool, self.scope, replace=False) for _ in range(runs)])
+        runs = self.model.study.sets // self.space.scope
+        return np.concatenate([rng.choice(pool, self.space.scope, replace=False) for _ in range(runs)])
 
     def pack(self, design: Ints) -> str:
         return base64.b64encode(design.astype("<i2").tobytes()).decode()
@@ -63,13 +61,13 @@ class Problem:
         design = levels.reshape(wanted, -1)[order]
         kept, identities = constraints.keeps(design), constraints.identities(design).tolist()
         spare = dict(zip(constraints.identities(self.space.pool).tolist(), self.space.pool, strict=True))
-        for begin in range(0, wanted, self.scope):
+        for begin in range(0, wanted, self.space.scope):
             seen: Counter[int] = Counter()
-            for s in range(begin, begin + self.scope):
+            for s in range(begin, begin + self.space.scope):
                 seen[identities[s]] += int(kept[s])
                 kept[s] &= seen[identities[s]] == 1
             unused = (row for identity, row in spare.items() if not seen[identity])
-            for s in (begin + np.flatnonzero(~kept[begin : begin + self.scope])).tolist():
+            for s in (begin + np.flatnonzero(~kept[begin : begin + self.space.scope])).tolist():
                 design[s] = next(unused)
         if balance_warnings(self.space, design):
             self.warnings.append("The initial design is not balanced, so its levels are evened out before the search.")

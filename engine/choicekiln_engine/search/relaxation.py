@@ -12,7 +12,7 @@ import numpy as np
 from choicekiln_engine.arrays import Floats, Ints
 from choicekiln_engine.criterion import information
 from choicekiln_engine.search.outcome import matrix_of
-from choicekiln_engine.search.plan import DOUBT
+from choicekiln_engine.search.plan import DOUBT, LONGEST_TURN
 from choicekiln_engine.search.problem import Problem
 from choicekiln_engine.search.workbench import FINAL, Candidate, Workbench
 from choicekiln_schema.errors import listing
@@ -38,7 +38,7 @@ def step(bench: Workbench, state: Relaxation, winner: Candidate) -> Candidate:
     """One round of annealing. Sets `efficiency` after the last, and returns the winner as it then stands."""
     problem, plan, layout = bench.problem, bench.plan, bench.problem.model.layout
     share = _SECOND_SHARE if state.lifted else plan.relaxing
-    rounds = min(plan.rounds(plan.work * share, 1), max(4, math.ceil(plan.work * share / 1.5e8)))
+    rounds = min(plan.rounds(plan.work * share, 1), max(4, math.ceil(plan.work * share / LONGEST_TURN)))
     # It begins part of the way down the schedule, so that it builds on the winner rather than melting it.
     begin, end = (0.3 + 0.7 * done / rounds for done in (state.rounds, state.rounds + 1))
     _, draws, hot, cold = plan.round(plan.work * share, 1, begin, end)

@@ -64,9 +64,9 @@ class Walker:
             sets,
         )
         self.status: Any = self.walk.status[0]
-        self.draws, study = 0, self.model.study
+        self.draws = 0
         self.status["by_error"] = by_error
-        self.status["scope"] = study.sets // study.blocks if space.repeats else study.sets
+        self.status["scope"] = space.scope
 
     def _sets(self, to_balance: list[int]) -> state.Sets:
         constraints, reachable = self.space.constraints, self.space.reachable

@@ -46,7 +46,6 @@ class Constraints:
         layout, study = model.layout, model.study
         self.shape = (len(layout.alternatives), len(layout.attributes))
         self.contexts = [k for k, attribute in enumerate(layout.attributes) if attribute.context]
-        self._positions = [{level: i for i, level in enumerate([*levels, None])} for levels in layout.levels]
         self.permitted = self._permitted()
         self.bans = self._bans()
         self.covers = self._covers()
@@ -69,7 +68,7 @@ class Constraints:
         permitted = np.zeros((*self.shape, self.model.hidden.max() + 1), dtype=bool)
         for j, k in np.ndindex(self.shape):
             own, attribute = layout.own_levels(j, k), layout.attributes[k]
-            permitted[j, k, [self._positions[k][level] for level in own]] = True
+            permitted[j, k, [self.model.positions[k][level] for level in own]] = True
             conditional = attribute.shown_if is not None and (j in layout.designed or attribute.context)
             permitted[j, k, self.model.hidden[k]] = conditional or not own
         return permitted.reshape(-1, permitted.shape[2])
@@ -105,7 +104,7 @@ class Constraints:
         layout, found = self.model.layout, {}
         given = np.array(
             [
-                [self._positions[k][profile.get(layout.attributes[k].name)] for k in self.listed]
+                [self.model.positions[k][profile.get(layout.attributes[k].name)] for k in self.listed]
                 for profile in layout.study.allowed_profiles or []
             ],
             dtype=np.int16,

@@ -41,6 +41,12 @@ class Space:
         """Whether there are too few distinct sets, so that they repeat across blocks."""
         return len(self.pool) < self.constraints.model.study.sets
 
+    @property
+    def scope(self) -> int:
+        """No set repeats within each run of this many sets: a block, or the whole design."""
+        study = self.constraints.model.study
+        return study.sets // study.blocks if self.repeats else study.sets
+
 
 def survey(model: Model) -> Space:
     """Raise `InvalidRequest` if no design can exist. The outcome depends on the study alone."""
